@@ -1,0 +1,42 @@
+"""What is wrong with a model file, and where."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+@dataclass(frozen=True)
+class Location:
+    """A place in a user's file; lines and columns count from 1."""
+
+    file: str
+    line: int = 1
+    column: int = 1
+    text: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}:{self.column}"
+
+
+class ModelError(Exception):
+    """The file is not a model that we can solve."""
+
+    def __init__(self, cause: str, location: Location) -> None:
+        super().__init__(cause, location)
+        self.cause = cause
+        self.location = location
+
+    def __str__(self) -> str:
+        heading = f"{self.location}: {self.cause}"
+        if not self.location.text.strip():
+            return heading
+        start = max(0, self.location.column - 80)
+        excerpt = self.location.text[start : start + 120].replace("\t", " ").rstrip()
+        return f"{heading}\n    {excerpt}\n    {' ' * (self.location.column - 1 - start)}^"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence to append to a message about an unknown name, or nothing."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = get_close_matches(name.casefold(), by_folded, n=1)
+    return f"; did you mean '{by_folded[close[0]]}'?" if close else ""

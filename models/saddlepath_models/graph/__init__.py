@@ -1,0 +1,1 @@
+"""Expressions, their derivatives, and the forms of a model that solvers evaluate."""

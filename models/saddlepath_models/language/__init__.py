@@ -1,0 +1,1 @@
+"""Dynare's language: macros, statements, grammar and meaning."""

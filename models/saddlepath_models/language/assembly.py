@@ -1,0 +1,117 @@
+"""Put the pieces of a file together, and check that they make a model."""
+
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from saddlepath_models.errors import ModelError
+from saddlepath_models.graph.derivatives import sparse_derivatives
+from saddlepath_models.graph.expressions import (
+    NAN,
+    Expr,
+    Kind,
+    Symbol,
+    substitute,
+    symbol,
+    walk,
+)
+from saddlepath_models.language.calibration import CalibrationReader, file_value
+from saddlepath_models.language.constraints import find_constraints
+from saddlepath_models.language.declarations import Declarations
+from saddlepath_models.language.equations import EquationReader
+from saddlepath_models.language.statements import Statement
+from saddlepath_models.model import Bounds, Defaults, Equation, Model
+from saddlepath_models.priors import Prior
+
+
+def assemble(
+    model_block: Statement,
+    declarations: Declarations,
+    reader: EquationReader,
+    calibration: CalibrationReader,
+    priors: tuple[Prior, ...],
+    defaults: Defaults,
+    notices: Sequence[str],
+) -> Model:
+    dynamic, static = reader.finish()
+    declared = declarations.of_kind(Kind.VARIABLE)
+    if len(dynamic) != len(declared) or not declared:
+        cause = f"the model has {len(dynamic)} equation(s) for {len(declared)} variable(s)"
+        raise model_block.error(cause)
+
+    auxiliaries = reader.auxiliaries
+    shortened = [[auxiliaries.shorten(x.equation) for x in part] for part in (dynamic, static)]
+    # A shock that initval moves off zero becomes that value plus an innovation.
+    shock_means = calibration.shock_means()
+    means = {f"[mean of {name}]": value for name, value in shock_means.items()}
+    moves = {
+        Symbol(Kind.SHOCK, name): symbol(Kind.SHOCK, name) + symbol(Kind.PARAMETER, mean)
+        for name, mean in zip(shock_means, means, strict=True)
+    }
+    equations, static_equations = (
+        tuple(_moved(equation, moves) for equation in part + auxiliaries.equations)
+        for part in shortened
+    )
+    definitions = {k: substitute([v], moves)[0] for k, v in auxiliaries.definitions.items()}
+    model = Model(
+        id=hashlib.sha256(model_block.source.text.encode(errors="replace")).hexdigest(),
+        variables=(*declared, *definitions),
+        declared_count=len(declared),
+        shocks=declarations.of_kind(Kind.SHOCK),
+        parameters=(*declarations.of_kind(Kind.PARAMETER), *means),
+        long_names=declarations.long_names,
+        equations=equations,
+        static_equations=static_equations,
+        constraints=tuple(find_constraints(dynamic, equations, reader.regimes)),
+        calibration=calibration.finish(definitions, means),
+        priors=priors,
+        defaults=defaults,
+        notices=tuple(notices),
+        lag_of=auxiliaries.lag_of,
+    )
+    _check_names(model, declarations)
+    if reader.declared_linear:
+        _check_linear(model)
+    return model
+
+
+def _moved(equation: Equation, moves: Mapping[Symbol, Expr]) -> Equation:
+    def move(expr: Expr | None) -> Expr | None:
+        return expr and substitute([expr], moves)[0]
+
+    bounds = equation.bounds
+    return replace(
+        equation,
+        residual=substitute([equation.residual], moves)[0],
+        bounds=bounds and Bounds(bounds.variable, move(bounds.lower), move(bounds.upper)),
+    )
+
+
+def _check_names(model: Model, declarations: Declarations) -> None:
+    used = {s for equation in model.equations for part in equation.parts for s in part.symbols}
+    appearing = {s.name for s in used if s.kind is Kind.VARIABLE}
+    for name in model.variables[: model.declared_count]:
+        if name not in appearing:
+            raise ModelError(f"'{name}' appears in no equation", declarations.places[name])
+
+    calibration = model.calibration
+    needed = [
+        value
+        for name, value in zip(model.parameters, calibration.parameters, strict=True)
+        if Symbol(Kind.PARAMETER, name) in used
+    ]
+    needed += [*calibration.shock_std, *calibration.correlations.values()]
+    needed += calibration.steady_state if calibration.closed_form else []
+    for node in walk(value for value in needed if math.isnan(file_value(value))):
+        if node.op == "override" and node.args[1] is NAN and node.args[0].symbol:
+            name = node.args[0].symbol.name
+            cause = f"'{name}' has no value, or is used before it gets one"
+            raise ModelError(cause, declarations.places.get(name) or model.equations[0].location)
+
+
+def _check_linear(model: Model) -> None:
+    for equation in model.equations:
+        if sparse_derivatives([equation.residual], equation.residual.dated, 2)[1]:
+            cause = f"the model is declared linear, but '{equation.name}' is not"
+            raise ModelError(cause, equation.location)

@@ -1,0 +1,232 @@
+"""Assignments, `initval`, `steady_state_model` and `shocks`, run in order on expressions.
+
+Each value is kept as a formula in what a draw may set, so setting a parameter redoes whatever
+depends on it.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from lark import Token
+
+from saddlepath_models.errors import ModelError
+from saddlepath_models.graph.expressions import (
+    NAN,
+    ZERO,
+    Expr,
+    Kind,
+    Symbol,
+    apply,
+    at_rest,
+    constant,
+    evaluate,
+    substitute,
+    symbol,
+)
+from saddlepath_models.language.declarations import Declarations
+from saddlepath_models.language.statements import Statement
+from saddlepath_models.model import Calibration
+
+
+def _settable(name: str, default: Expr) -> Expr:
+    return apply("override", symbol(Kind.GIVEN, name), default)
+
+
+def file_value(expr: Expr) -> float:
+    """The value when no draw sets anything."""
+    return float(evaluate([expr], dict.fromkeys(expr.symbols, math.nan))[0])
+
+
+class CalibrationReader:
+    def __init__(self, declarations: Declarations) -> None:
+        self._declarations = declarations
+        self._values: dict[str, Expr] = {}  # parameters, first guesses and MATLAB's scalars
+        self._assigned: dict[str, Expr] = {}  # parameters, as the top level leaves them
+        self._unreadable: dict[str, Statement] = {}  # MATLAB's, with values that we cannot know
+        self._closed_form: list[Statement] | None = None
+        self._std: dict[str, Expr] = {}
+        self._pairs: dict[tuple[str, str], tuple[str, Expr]] = {}  # covariance or correlation
+
+    def expression(self, statement: Statement, tree: Any) -> Expr:
+        return self._expression(statement, tree, self._values)
+
+    def assign(self, statement: Statement) -> None:
+        name, tree = statement.parse("assignment").children
+        self._declarations.expect(statement, name, Kind.PARAMETER)
+        self.set_parameter(str(name), self.expression(statement, tree))
+
+    def set_parameter(self, name: str, value: Expr) -> None:
+        self._values[name] = self._assigned[name] = _settable(name, value)
+
+    def has_value(self, name: str) -> bool:
+        return name in self._values
+
+    def assign_helper(self, statement: Statement) -> bool:
+        """Follow MATLAB's `name = scalar formula`; False if the line is anything else."""
+        try:
+            value = self.expression(statement, statement.parse("assignment").children[1])
+        except ModelError:
+            return False
+        self._values[statement.word] = value
+        self._unreadable.pop(statement.word, None)
+        return True
+
+    def forget_helper(self, name: str, statement: Statement) -> None:
+        if name not in self._declarations.kinds:
+            self._values.pop(name, None)
+            self._unreadable[name] = statement
+
+    def read_initval(self, body: Iterable[Statement]) -> None:
+        for statement in body:
+            name, tree = statement.parse("assignment").children
+            self._declarations.expect(statement, name, Kind.VARIABLE, Kind.SHOCK)
+            self._values[str(name)] = self.expression(statement, tree)
+
+    def read_closed_form(self, body: Iterable[Statement]) -> None:
+        self._closed_form = [*(self._closed_form or []), *body]
+
+    def run_steady(self) -> None:
+        """After `steady`, later lines see the parameters that `steady_state_model` sets."""
+        after, _ = self._run_closed_form()
+        for name in self._declarations.of_kind(Kind.PARAMETER):
+            if name in after:
+                self._values[name] = after[name]
+
+    def read_shocks(self, body: Iterable[Statement], overwrite: bool) -> list[Statement]:
+        """Returns the entries that describe deterministic shocks or measurement errors."""
+        if overwrite:
+            self._std.clear()
+            self._pairs.clear()
+        skipped = []
+        names: list[str] = []
+        for statement in body:
+            if statement.word.lower() in ("periods", "values"):
+                skipped.append(statement)
+                continue
+            tree = statement.parse("shock_entry")
+            if tree.data != "std":
+                names = [
+                    self._declarations.expect(statement, part, Kind.SHOCK, Kind.VARIABLE)
+                    for part in tree.children
+                    if isinstance(part, Token)
+                ]
+            if tree.data == "select_shock":
+                continue
+            if tree.data == "std" and len(names) != 1:
+                raise statement.error("'stderr' must follow 'var NAME;'")
+            value = self.expression(statement, tree.children[-1])
+            if any(self._declarations.kinds[name] is Kind.VARIABLE for name in names):
+                skipped.append(statement)
+            elif len(set(names)) == 2:
+                self.set_pair(names[0], names[1], tree.data, value)
+            elif tree.data == "correlation":
+                raise statement.error("a correlation needs two different shocks")
+            else:
+                self._std[names[0]] = apply("abs" if tree.data == "std" else "sqrt", value)
+            names = []
+        return skipped
+
+    def set_pair(self, first: str, second: str, kind: str, value: Expr) -> None:
+        self._pairs[self._pair(first, second)] = (kind, value)
+
+    def default_std(self, shock: str, value: float) -> None:
+        self._std.setdefault(shock, constant(value))
+
+    def correlation_name(self, first: str, second: str) -> str:
+        """The name under which a draw sets this correlation."""
+        pair = self._pair(first, second)
+        self._pairs.setdefault(pair, ("correlation", ZERO))
+        return "corr " + ",".join(pair)
+
+    def shock_means(self) -> dict[str, Expr]:
+        """The shocks that `initval` moves off zero."""
+        shocks = self._declarations.of_kind(Kind.SHOCK)
+        return {name: self._values[name] for name in shocks if self._values.get(name, ZERO) != ZERO}
+
+    def finish(
+        self, auxiliaries: Mapping[str, Expr], hidden_parameters: Mapping[str, Expr]
+    ) -> Calibration:
+        """`hidden_parameters` follow the declared ones; `auxiliaries` maps to definitions."""
+        of_kind = self._declarations.of_kind
+        after, set_there = self._run_closed_form()
+        parameters = {name: after.get(name, _settable(name, NAN)) for name in of_kind(Kind.PARAMETER)}
+        final = {Symbol(Kind.PARAMETER, name): value for name, value in parameters.items()}
+        unset = dict.fromkeys(final, NAN)
+
+        def closed(values: Iterable[Expr]) -> tuple[Expr, ...]:
+            return tuple(substitute(substitute(list(values), final), unset))
+
+        rest = {Symbol(Kind.STEADY, x): after.get(x, ZERO) for x in of_kind(Kind.VARIABLE)}
+        hidden = {Symbol(Kind.PARAMETER, name): x for name, x in hidden_parameters.items()}
+        for name, definition in auxiliaries.items():
+            rest[Symbol(Kind.STEADY, name)] = substitute(at_rest([definition]), rest | hidden)[0]
+
+        shocks = of_kind(Kind.SHOCK)
+        std = {name: self._std.get(name, ZERO) for name in shocks}
+        correlations = {}
+        for (first, second), (kind, value) in self._pairs.items():
+            if kind == "covariance":
+                value = apply("select", value, value / (std[first] * std[second]), 0)
+            correlations[first, second] = _settable(self.correlation_name(first, second), value)
+        settable = {name: self._assigned.get(name, _settable(name, NAN)) for name in parameters}
+        settable |= {name: _settable(name, value) for name, value in std.items()}
+        settable |= {self.correlation_name(*pair): value for pair, value in correlations.items()}
+        return Calibration(
+            settable=tuple(settable),
+            file_values=closed(settable.values()),
+            parameters=tuple(substitute([*parameters.values(), *hidden.values()], unset)),
+            computed=frozenset(set_there & parameters.keys()),
+            shock_std=closed(settable[name] for name in shocks),
+            correlations={
+                (shocks.index(first), shocks.index(second)): closed([value])[0]
+                for (first, second), value in correlations.items()
+            },
+            steady_state=closed(rest.values()),
+            closed_form=self._closed_form is not None,
+        )
+
+    def _pair(self, first: str, second: str) -> tuple[str, str]:
+        first, second = sorted((first, second), key=self._declarations.of_kind(Kind.SHOCK).index)
+        return first, second
+
+    def _run_closed_form(self) -> tuple[dict[str, Expr], set[str]]:
+        """All values after `steady_state_model`, and the names that it assigns."""
+        values, assigned = dict(self._values), set[str]()
+        for statement in self._closed_form or []:
+            if statement.text.startswith("["):
+                raise statement.error("calls to MATLAB functions are not supported")
+            name, tree = statement.parse("assignment").children
+            if self._declarations.kinds.get(name) is Kind.SHOCK:
+                raise statement.error(f"'{name}' is a shock; give its value in initval", name)
+            values[str(name)] = self._expression(statement, tree, values, assigned)
+            assigned.add(str(name))
+        return values, assigned
+
+    def _expression(
+        self,
+        statement: Statement,
+        tree: Any,
+        values: Mapping[str, Expr],
+        assigned: set[str] | None = None,
+    ) -> Expr:
+        def resolve(statement: Statement, name: Token, lists: list[list[Expr]]) -> Expr | None:
+            kind = self._declarations.kinds.get(name)
+            if lists:
+                if kind or name in values:
+                    raise statement.error(f"'{name}' takes no lead, lag or index here", name)
+                return None
+            if kind is Kind.VARIABLE and assigned is not None and name not in assigned:
+                raise statement.error(f"'{name}' is used before this block assigns it", name)
+            if name in values:
+                return values[name]
+            if name in self._unreadable:
+                line = self._unreadable[name].locate().line
+                raise statement.error(f"'{name}' comes from MATLAB code (line {line})", name)
+            if kind is Kind.PARAMETER:
+                return _settable(str(name), symbol(Kind.PARAMETER, str(name)))
+            if kind is None:
+                return constant(math.pi) if name == "pi" else None
+            return ZERO
+
+        return self._declarations.translate(statement, tree, resolve, values)

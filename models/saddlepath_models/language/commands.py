@@ -1,0 +1,55 @@
+"""Dynare's words that we skip or refuse."""
+
+SKIPPED_BLOCKS = frozenset(
+    """conditional_forecast_paths deterministic_trends epilogue estimated_params_bounds
+    estimated_params_init filter_initial_state generate_irfs histval homotopy_setup
+    init2shocks irf_calibration matched_moments moment_calibration mshocks observation_trends
+    optim_weights osr_params_bounds shock_groups svar_identification heteroskedastic_shocks
+    matched_irfs matched_irfs_weights""".split()
+)
+
+SKIPPED_COMMANDS = frozenset(
+    """bvar_density bvar_forecast calib_smoother collect_latex_files conditional_forecast
+    dsample dynare_sensitivity dynasave dynatype estimation extended_path forecast
+    generate_trace_plots histval_file identification initial_condition_decomposition
+    markov_switching method_of_moments model_comparison model_diagnostics model_info
+    model_local_variable occbin_graph occbin_setup occbin_solver occbin_write_regimes osr_params
+    perfect_foresight_setup perfect_foresight_solver
+    perfect_foresight_with_expectation_errors_setup
+    perfect_foresight_with_expectation_errors_solver periods plot_conditional_forecast
+    plot_shock_decomposition posterior_function prior_function realtime_shock_decomposition resid
+    rplot save_params_and_steady_state sbvar sensitivity set_time shock_decomposition simul
+    smoother2histval squeeze_shock_decomposition unit_root_vars varexobs varobs
+    write_latex_definitions write_latex_dynamic_model write_latex_original_model
+    write_latex_parameter_table write_latex_prior_table write_latex_static_model
+    write_latex_steady_state_model""".split()
+)
+
+# Skipping these would silently solve a different model.
+REFUSED = {
+    word: reason
+    for reason, words in {
+        "optimal policy is not supported": """planner_objective ramsey_model ramsey_policy
+            ramsey_constraints discretionary_policy osr evaluate_planner_objective""",
+        "external functions are not supported": "external_function",
+        "trend variables are not supported; detrend the equations": "trend_var log_trend_var",
+        "deterministic exogenous variables are not supported": "varexo_det",
+        "values kept in another file are not supported; put them in this one": """initval_file
+            load_params_and_steady_state""",
+        "changing a model after it is declared is not supported": """change_type model_remove
+            model_replace var_remove estimated_params_remove""",
+        "semi-structural models are not supported": """var_model trend_component_model pac_model
+            var_expectation_model""",
+    }.items()
+    for word in words.split()
+}
+
+# Options of stoch_simul that change what Dynare reports, and that we do not follow.
+REPORTING_OPTIONS = {
+    "loglinear": "results are in levels, not logs",
+    "hp_filter": "moments are not filtered",
+    "one_sided_hp_filter": "moments are not filtered",
+    "bandpass_filter": "moments are not filtered",
+    "relative_irf": "responses are to one standard deviation",
+    "partial_information": "agents have full information",
+}

@@ -1,0 +1,63 @@
+"""The names that a file declares."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from lark import Token
+
+from saddlepath_models.errors import Location, suggestion
+from saddlepath_models.graph.expressions import Expr, Kind
+from saddlepath_models.language.formulas import FUNCTIONS, Resolver, UnknownName, translate
+from saddlepath_models.language.statements import Statement, option_values
+
+KINDS = {"var": Kind.VARIABLE, "varexo": Kind.SHOCK, "parameters": Kind.PARAMETER}
+_RESERVED = {"var", "varexo", "parameters", "model", "end", "steady_state", *FUNCTIONS}
+
+
+class Declarations:
+    def __init__(self) -> None:
+        self.kinds: dict[str, Kind] = {}
+        self.places: dict[str, Location] = {}
+        self.long_names: dict[str, str] = {}
+        self.predetermined: set[str] = set()
+
+    def of_kind(self, kind: Kind) -> tuple[str, ...]:
+        return tuple(name for name, declared in self.kinds.items() if declared is kind)
+
+    def declare(self, statement: Statement) -> None:
+        tree = statement.parse("declaration")
+        kind = KINDS[statement.word.lower()]
+        for option in option_values(tree):
+            raise statement.error(f"{statement.word}({option}) is not supported")
+        for entry in tree.find_data("declared"):
+            name = entry.children[0]
+            if name in _RESERVED:
+                raise statement.error(f"'{name}' is a reserved word; is a ';' missing?", name)
+            if self.kinds.setdefault(str(name), kind) is not kind:
+                earlier = f"a {self.kinds[name]} at {self.places[name]}"
+                raise statement.error(f"'{name}' is already declared as {earlier}", name)
+            self.places.setdefault(str(name), statement.locate(name))
+            if isinstance(long_name := option_values(entry).get("long_name"), Token):
+                self.long_names[str(name)] = long_name[1:-1]
+
+    def expect(self, statement: Statement, name: Token, *kinds: Kind) -> str:
+        """The name, which must be declared as one of `kinds`."""
+        if self.kinds.get(name) in kinds:
+            return str(name)
+        if name in self.kinds:
+            wanted = " or a ".join(kinds)
+            raise statement.error(f"'{name}' is a {self.kinds[name]}, not a {wanted}", name)
+        hint = suggestion(name, [x for kind in kinds for x in self.of_kind(kind)])
+        raise statement.error(f"'{name}' is not declared{hint}", name)
+
+    def translate(
+        self, statement: Statement, tree: Any, resolve: Resolver, local: Iterable[str] = ()
+    ) -> Expr:
+        """An expression, or an error that suggests the nearest known name."""
+        try:
+            return translate(statement, tree, resolve)
+        except UnknownName as unknown:
+            name = unknown.token
+            what = "a declared name or a function" if unknown.called else "declared"
+            hint = suggestion(name, [*self.kinds, *local, *(FUNCTIONS if unknown.called else ())])
+            raise statement.error(f"'{name}' is not {what}{hint}", name) from None

@@ -1,0 +1,259 @@
+"""The values and expressions of Dynare's macro language."""
+
+import itertools
+import math
+import operator
+from collections import ChainMap
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+from lark import Lark, Token, Tree
+
+from saddlepath_models.errors import suggestion
+
+MAX_ITEMS = 1_000_000  # in one array or string
+MAX_STEPS = 5_000_000  # in one file's expansion
+
+Scope = ChainMap[str, Any]
+
+
+@dataclass(frozen=True)
+class Function:
+    arguments: list[str]
+    body: Tree[Token]
+
+
+@cache
+def _parser() -> Lark:
+    starts = ["expression", "loop", "definition"]
+    return Lark.open("macro_grammar.lark", rel_to=__file__, parser="lalr", start=starts)
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str, start: str = "expression") -> Any:
+    return _parser().parse(text, start=start)
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list | tuple):
+        inner = ", ".join(map(as_text, value))
+        return f"[{inner}]" if isinstance(value, list) else f"({inner})"
+    return value if isinstance(value, str) else f"{value:.15g}"
+
+
+def is_true(value: Any) -> bool:
+    if not isinstance(value, bool | float):
+        raise ValueError("a condition must be a boolean or a number")
+    return bool(value)
+
+
+def _size(value: Any) -> int:
+    if isinstance(value, list | tuple):
+        return 1 + sum(map(_size, value))
+    return len(value) if isinstance(value, str) else 1
+
+
+def _check_size(size: float) -> None:
+    if size > MAX_ITEMS:
+        raise ValueError(f"a macro value may hold at most {MAX_ITEMS:,} items")
+
+
+def _product(left: list[Any], right: list[Any]) -> list[Any]:
+    _check_size(len(left) * len(right))
+    flat = [[x if isinstance(x, tuple) else (x,) for x in side] for side in (left, right)]
+    return [a + b for a, b in itertools.product(*flat)]
+
+
+_COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+_ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+}
+_ON_ARRAYS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": lambda a, b: [x for x in a if x not in b],
+    "*": _product,
+    "|": lambda a, b: a + [x for x in b if x not in a],
+    "&": lambda a, b: [x for x in b if x in a],
+}
+_FROM_MATH = "exp log log10 sin cos tan asin acos atan sqrt cbrt floor ceil trunc erf erfc gamma"
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(math, name) for name in [*_FROM_MATH.split(), "lgamma"]},
+    "ln": math.log,
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "sum": sum,
+    "mod": math.fmod,
+    "length": len,
+    "sign": lambda x: int(x > 0) - int(x < 0),
+    "round": lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
+    "normpdf": lambda x: math.exp(-x * x / 2) / math.sqrt(2 * math.pi),
+    "normcdf": lambda x: math.erfc(-x / math.sqrt(2)) / 2,
+    "isempty": lambda x: len(x) == 0,
+    "isboolean": lambda x: isinstance(x, bool),
+    "isreal": lambda x: isinstance(x, float),
+    "isstring": lambda x: isinstance(x, str),
+    "istuple": lambda x: isinstance(x, tuple),
+    "isarray": lambda x: isinstance(x, list),
+}
+
+
+def _binary(left: Any, sign: str, right: Any) -> Any:
+    if sign in _COMPARISONS:
+        return _COMPARISONS[sign](left, right)
+    if isinstance(left, list) and isinstance(right, list) and sign in _ON_ARRAYS:
+        _check_size(len(left) * len(right) / 100 if sign != "+" else 0)
+        return _ON_ARRAYS[sign](left, right)
+    if isinstance(left, list) and sign == "^" and right in range(1, 21):
+        return left if right == 1 else _product(_binary(left, "^", right - 1), left)
+    if isinstance(left, str) and isinstance(right, str) and sign == "+":
+        return left + right
+    if isinstance(left, float) and isinstance(right, float) and sign in _ARITHMETIC:
+        return _ARITHMETIC[sign](left, right)
+    raise ValueError(f"'{sign}' does not apply to {as_text(left)[:40]} and {as_text(right)[:40]}")
+
+
+def _cast(kind: str, value: Any) -> Any:
+    if kind == "string":
+        return as_text(value)
+    items = list(value) if isinstance(value, list | tuple) else [value]
+    if kind in ("array", "tuple"):
+        return items if kind == "array" else tuple(items)
+    (item,) = items
+    number = float({"true": 1, "false": 0}.get(item, item))
+    return number if kind == "real" else bool(number)
+
+
+def _index(container: Any, positions: list[Any]) -> Any:
+    single = len(positions) == 1 and not isinstance(positions[0], list)
+    flat = [i for part in positions for i in (part if isinstance(part, list) else [part])]
+    if any(i != int(i) or not 1 <= i <= len(container) for i in flat):
+        raise ValueError(f"an index must be a whole number from 1 to {len(container)}")
+    items = [container[int(i) - 1] for i in flat]
+    if isinstance(container, str):
+        return "".join(items)
+    return items[0] if single else items
+
+
+def _span(start: float, *rest: float) -> list[float]:
+    step, stop = rest if len(rest) == 2 else (1.0, rest[0])
+    count = math.floor((stop - start) / step + 1e-10) + 1
+    _check_size(count)
+    return [start + i * step for i in range(count)]
+
+
+class Evaluator:
+    """Evaluates macro expressions, within a budget of steps."""
+
+    def __init__(self) -> None:
+        self._steps = 0
+
+    def spend(self, steps: int = 1) -> None:
+        self._steps += steps
+        if self._steps > MAX_STEPS:
+            raise ValueError(f"macro expansion takes more than {MAX_STEPS:,} steps")
+
+    def __call__(self, tree: Any, scope: Scope) -> Any:
+        value = self._value(tree.data, tree.children, scope)
+        if tree.data == "name":
+            self.spend()
+        else:
+            size = _size(value)
+            _check_size(size)
+            self.spend(1 + size // 10)
+        return value
+
+    def loop(self, tree: Any, scope: Scope) -> Iterator[None]:
+        """Bind a loop's names in `scope`, once for each item that passes its filter."""
+        targets, source, *conditions = tree.children
+        for _ in self._bind(targets.children, self(source, scope), conditions, scope):
+            yield None
+
+    def _bind(
+        self, names: list[Any], items: Any, conditions: list[Any], scope: Scope
+    ) -> Iterator[Any]:
+        if not isinstance(items, list):
+            raise ValueError("a loop needs an array")
+        for item in items:
+            self.spend()
+            scope.update(zip(map(str, names), item if len(names) > 1 else [item], strict=True))
+            if all(is_true(self(condition, scope)) for condition in conditions):
+                yield item
+
+    def _value(self, rule: str, parts: list[Any], scope: Scope) -> Any:
+        def value(i: int) -> Any:
+            return self(parts[i], scope)
+
+        match rule:
+            case "number":
+                return float(parts[0])
+            case "string":
+                return parts[0][1:-1]
+            case "name":
+                if parts[0] not in scope:
+                    hint = suggestion(parts[0], scope)
+                    raise ValueError(f"macro variable '{parts[0]}' is not defined{hint}")
+                return scope[parts[0]]
+            case "items":
+                return [self(part, scope) for part in parts]
+            case "array":
+                return value(0)
+            case "group":
+                return (value(0), *value(1))
+            case "either":
+                return is_true(value(0)) or is_true(value(1))
+            case "both":
+                return is_true(value(0)) and is_true(value(1))
+            case "negation":
+                return not is_true(value(0))
+            case "signed":
+                return _binary(0.0, parts[0], value(1))
+            case "binary":
+                return _binary(value(0), parts[1], value(2))
+            case "contains":
+                return value(0) in value(1)
+            case "span":
+                return _span(*map(value, range(len(parts))))
+            case "cast":
+                return _cast(parts[0].strip("() \t"), value(1))
+            case "index":
+                return _index(value(0), value(1))
+            case "mapped":
+                inner = scope.new_child()
+                return [self(parts[0], inner) for _ in self.loop(parts[1], inner)]
+            case "filtered":
+                if parts[0].data != "contains":
+                    raise ValueError("expected [NAME in ARRAY when CONDITION]")
+                target, source = parts[0].children
+                names = list(target.scan_values(lambda token: True))
+                return list(self._bind(names, self(source, scope), parts[1:], scope.new_child()))
+            case _:
+                return self._call(parts[0], parts[1], scope)
+
+    def _call(self, name: str, items: Any, scope: Scope) -> Any:
+        if name == "defined":
+            return all(item.children[0] in scope for item in items.children)
+        arguments = self(items, scope)
+        function = scope.get(name)
+        if isinstance(function, Function):
+            bound = dict(zip(function.arguments, arguments, strict=True))
+            return self(function.body, scope.new_child(bound))
+        if name not in _FUNCTIONS:
+            raise ValueError(f"unknown macro function '{name}'{suggestion(name, _FUNCTIONS)}")
+        result = _FUNCTIONS[name](*arguments)
+        return float(result) if type(result) is int else result

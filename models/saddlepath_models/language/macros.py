@@ -1,0 +1,167 @@
+"""Dynare's macro processor: directives and `@{}` substitution. It never opens a file."""
+
+import re
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from lark import UnexpectedInput
+
+from saddlepath_models.errors import Location, ModelError
+from saddlepath_models.language import macro_values
+from saddlepath_models.language.macro_values import Function, Scope, as_text, is_true, parse
+from saddlepath_models.language.source import Line, Source
+
+MAX_EXPANDED_CHARACTERS = 16_000_000
+MAX_INCLUDE_DEPTH = 32
+
+_DIRECTIVE = re.compile(r"\s*@#\s*(\w*)(.*)", re.DOTALL)
+_SUBSTITUTION = re.compile(r"@\{([^}]*)\}")
+_CLOSERS = {"if": "endif", "ifdef": "endif", "ifndef": "endif", "for": "endfor"}
+
+
+@dataclass
+class _Directive:
+    word: str
+    argument: str
+    line: Line
+    body: list["Line | _Directive"] = field(default_factory=list)
+    alternative: "_Directive | None" = None  # the next @#elseif or @#else
+
+
+def expand(name: str, files: Mapping[str, str], defines: Mapping[str, str]) -> Source:
+    """Expand `files[name]`. A define is a macro expression, or else plain text."""
+    expander = _Expander(files)
+    for key, text in defines.items():
+        try:
+            expander.scope[key] = expander.evaluate(parse(text), expander.scope)
+        except (UnexpectedInput, ValueError, TypeError, ArithmeticError):
+            expander.scope[key] = text
+    with _reported_at(Line(name, 1, "")):
+        expander.include(name, 0)
+    return Source(expander.lines or [Line(name, 1, "")])
+
+
+@contextmanager
+def _reported_at(line: Line) -> Iterator[None]:
+    place = line.at(max(line.text.find("@"), 0) + 1)
+    try:
+        yield
+    except UnexpectedInput:
+        raise ModelError("cannot read this macro expression", place) from None
+    except RecursionError:
+        raise ModelError("macros are nested too deeply", place) from None
+    except (ValueError, TypeError, ArithmeticError, LookupError) as error:
+        raise ModelError(str(error), place) from None
+
+
+def _lines(name: str, text: str) -> Iterator[Line]:
+    numbered = enumerate(re.split(r"\r\n|\r|\n", text.removeprefix("\ufeff")), 1)
+    for number, line in numbered:
+        while _DIRECTIVE.match(line) and line.rstrip().endswith("\\\\"):
+            line = line.rstrip()[:-2] + " " + next(numbered, (0, ""))[1]
+        yield Line(name, number, line)
+
+
+def _nest(name: str, text: str) -> list[Line | _Directive]:
+    """Arrange a file's lines under the directives that enclose them."""
+    top: list[Line | _Directive] = []
+    stack: list[tuple[_Directive, _Directive]] = []  # each open block and its latest branch
+    for line in _lines(name, text):
+        body = stack[-1][1].body if stack else top
+        match = _DIRECTIVE.match(line.text)
+        if not match:
+            body.append(line)
+            continue
+        directive = _Directive(match[1].lower(), match[2].strip(), line)
+        if directive.word in ("elseif", "else", "endif", "endfor"):
+            wanted = "endfor" if directive.word == "endfor" else "endif"
+            if not stack or _CLOSERS[stack[-1][0].word] != wanted:
+                raise ModelError(f"@#{directive.word} has no matching opening", line.at())
+            opening, branch = stack.pop()
+            if directive.word != wanted:
+                branch.alternative = directive
+                stack.append((opening, directive))
+        else:
+            body.append(directive)
+            if directive.word in _CLOSERS:
+                stack.append((directive, directive))
+    if stack:
+        opening = stack[-1][0]
+        raise ModelError(f"@#{opening.word} has no @#{_CLOSERS[opening.word]}", opening.line.at())
+    return top
+
+
+class _Expander:
+    def __init__(self, files: Mapping[str, str]) -> None:
+        self.files = files
+        self.scope: Scope = ChainMap({"true": True, "false": False})
+        self.evaluate = macro_values.Evaluator()
+        self.lines: list[Line] = []
+        self._characters = 0
+
+    def include(self, name: str, depth: int) -> None:
+        if name not in self.files:
+            raise ValueError(f"cannot find the included file '{name}'")
+        if depth > MAX_INCLUDE_DEPTH:
+            raise ValueError(f"'{name}' includes itself, or includes are nested too deeply")
+        self.evaluate.spend(self.files[name].count("\n"))
+        self._run(_nest(name, self.files[name]), depth)
+
+    def _run(self, body: list[Line | _Directive], depth: int) -> None:
+        for item in body:
+            if isinstance(item, Line):
+                self._emit(item)
+            else:
+                with _reported_at(item.line):
+                    self._obey(item, depth)
+
+    def _value(self, text: str) -> object:
+        return self.evaluate(parse(text), self.scope)
+
+    def _emit(self, line: Line) -> None:
+        text = line.text
+        if "@{" in text:
+            with _reported_at(line):
+                text = _SUBSTITUTION.sub(lambda found: as_text(self._value(found[1])), text)
+        self._characters += len(text) + 16  # a line costs memory even when it is empty
+        if self._characters > MAX_EXPANDED_CHARACTERS:
+            cause = f"the expanded file exceeds {MAX_EXPANDED_CHARACTERS:,} characters"
+            raise ModelError(cause, Location(line.file, line.number))
+        self.lines.append(Line(line.file, line.number, text))
+
+    def _obey(self, directive: _Directive, depth: int) -> None:
+        match directive.word:
+            case "define":
+                self._define(directive.argument)
+            case "if" | "ifdef" | "ifndef":
+                branch: _Directive | None = directive
+                while branch and not self._holds(branch):
+                    branch = branch.alternative
+                self._run(branch.body if branch else [], depth)
+            case "for":
+                for _ in self.evaluate.loop(parse(directive.argument, "loop"), self.scope):
+                    self._run(directive.body, depth)
+            case "include":
+                self.include(as_text(self._value(directive.argument)), depth + 1)
+            case "error":
+                raise ValueError(as_text(self._value(directive.argument)))
+            case "echo" | "echomacrovars" | "includepath" | "line":
+                pass  # no effect on the text: whoever supplies `files` follows include paths
+            case _:
+                raise ValueError(f"unknown macro directive @#{directive.word}")
+
+    def _holds(self, branch: _Directive) -> bool:
+        with _reported_at(branch.line):
+            if branch.word in ("ifdef", "ifndef"):
+                defined = parse(branch.argument).children[0] in self.scope
+                return defined == (branch.word == "ifdef")
+            return branch.word == "else" or is_true(self._value(branch.argument))
+
+    def _define(self, text: str) -> None:
+        name, *rest = parse(text, "definition").children
+        if len(rest) == 2:
+            self.scope[str(name)] = Function(list(map(str, rest[0].children)), rest[1])
+        else:
+            self.scope[str(name)] = self.evaluate(rest[0], self.scope) if rest else True

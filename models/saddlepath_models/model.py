@@ -1,0 +1,120 @@
+"""A checked model: what a `.mod` file means, with leads and lags of one period at most."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from saddlepath_models.errors import Location
+from saddlepath_models.graph.expressions import Expr, Kind, Symbol, apply, at_rest, symbol
+from saddlepath_models.priors import Prior
+
+REGIME_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The residual is 0 between the bounds, >= 0 at the lower one and <= 0 at the upper one."""
+
+    variable: str
+    lower: Expr | None
+    upper: Expr | None
+
+
+@dataclass(frozen=True)
+class Equation:
+    """E[residual] = 0, where the residual is the left side minus the right side."""
+
+    name: str
+    residual: Expr
+    location: Location
+    bounds: Bounds | None = None
+
+    @property
+    def parts(self) -> list[Expr]:
+        """The residual and the bounds."""
+        limits = [self.bounds.lower, self.bounds.upper] if self.bounds else []
+        return [self.residual, *(limit for limit in limits if limit is not None)]
+
+    def regime_residual(self) -> Expr:
+        """The residual of whichever side of the complementarity holds in the steady state."""
+        residual = self.residual
+        if self.bounds:
+            variable = symbol(Kind.VARIABLE, self.bounds.variable)
+            for limit, sign in ((self.bounds.upper, -1), (self.bounds.lower, 1)):
+                if limit is not None:
+                    (push,) = at_rest([sign * (self.residual - (variable - limit))])
+                    held = apply("lt", REGIME_TOLERANCE, push)
+                    residual = apply("select", held, variable - limit, residual)
+        return residual
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """An occasionally binding constraint, as users count it.
+
+    It comes from the `Bounds` of one equation, or else binds where `margin` is negative.
+    """
+
+    name: str
+    binds_when: str
+    equation: int
+    margin: Expr | None = None
+    is_multiplier: bool = False  # with bounds: it binds when the variable is off its bound
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Everything that follows from a draw, as expressions in `Kind.GIVEN` symbols."""
+
+    settable: tuple[str, ...]  # parameters, shocks (their standard deviations), "corr a,b"
+    file_values: tuple[Expr, ...]  # of the settable names, before `steady_state_model`
+    parameters: tuple[Expr, ...]
+    computed: frozenset[str]  # parameters that `steady_state_model` overwrites
+    shock_std: tuple[Expr, ...]
+    correlations: Mapping[tuple[int, int], Expr]
+    steady_state: tuple[Expr, ...]  # exact if `closed_form`, else a first guess
+    closed_form: bool
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """What the file's first `stoch_simul` asks for."""
+
+    order: int = 1
+    irf_periods: int = 40
+    variables: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    id: str  # SHA-256 of the expanded text
+    variables: tuple[str, ...]  # the declared ones, then auxiliary ones
+    declared_count: int
+    shocks: tuple[str, ...]
+    parameters: tuple[str, ...]
+    long_names: Mapping[str, str]
+    equations: tuple[Equation, ...]
+    static_equations: tuple[Equation, ...]  # differ where the file has [static] equations
+    constraints: tuple[Constraint, ...]
+    calibration: Calibration
+    priors: tuple[Prior, ...]
+    defaults: Defaults
+    notices: tuple[str, ...]
+    lag_of: Mapping[str, tuple[str, int]]  # auxiliary variable -> (name, periods back)
+
+    def dated(self, shift: int) -> list[Symbol]:
+        return [Symbol(Kind.VARIABLE, name, shift) for name in self.variables]
+
+    @property
+    def shock_symbols(self) -> list[Symbol]:
+        return [Symbol(Kind.SHOCK, name) for name in self.shocks]
+
+    @property
+    def given_symbols(self) -> list[Symbol]:
+        return [Symbol(Kind.GIVEN, name) for name in self.calibration.settable]
+
+    @property
+    def constant_symbols(self) -> list[Symbol]:
+        """What stays fixed within a draw: the parameters, then the steady state."""
+        return [Symbol(Kind.PARAMETER, name) for name in self.parameters] + [
+            Symbol(Kind.STEADY, name) for name in self.variables
+        ]
