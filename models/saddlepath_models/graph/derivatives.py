@@ -17,7 +17,6 @@ _ERF_SLOPE = 2 / math.sqrt(math.pi)
 
 # The slope of f at x, given x and f(x).
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
-    "group": lambda x, f: ONE,
     "exp": lambda x, f: f,
     "log": lambda x, f: 1 / x,
     "sqrt": lambda x, f: 0.5 / f,

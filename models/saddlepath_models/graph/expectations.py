@@ -29,7 +29,7 @@ class Split:
 
 
 def split_expectations(space: StateSpace, exprs: Sequence[Expr]) -> Split:
-    """`exprs` are in terms of unknowns and drivers. Their additive terms are preserved."""
+    """`exprs` are in terms of unknowns and drivers."""
     persistent = {name for driver in space.drivers for name in driver.from_lags}
     state = [
         driver.dated()
@@ -54,9 +54,7 @@ class _Splitter:
             return expr
         if expr.op in ("add", "sub") or (expr.op == "select" and not expr.args[0].lead):
             return apply(expr.op, *map(self.expected, expr.args))
-        terms = [known * self._expectation(integrand) for known, integrand in self._products(expr)]
-        # One written term stays one term, since the largest sets the scale of an error.
-        return terms[0] if len(terms) == 1 else apply("group", total(terms))
+        return total([known * self._expectation(x) for known, x in self._products(expr)])
 
     def _expectation(self, integrand: Expr) -> Expr:
         if integrand is ONE:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from saddlepath_models.graph.operations import NUMPY_OPERATIONS
 
@@ -202,16 +203,23 @@ def at_rest(roots: Sequence[Expr]) -> list[Expr]:
 
 
 def additive_terms(expr: Expr) -> list[Expr]:
-    """The terms of a sum, signs aside."""
-    sums = walk([expr], lambda node: node.op in ("add", "sub"))
-    terms = [arg for node in sums for arg in node.args if arg.op not in ("add", "sub")]
-    return terms if sums else [expr]
+    """Terms that sum to the expression. A choice made today contributes its branch's terms."""
+    terms, stack = [], [(ONE, expr)]
+    while stack:
+        sign, node = stack.pop()
+        if node.op in ("add", "sub"):
+            stack += [(-sign if node.op == "sub" else sign, node.args[1]), (sign, node.args[0])]
+        elif node.op == "select" and not node.args[0].lead:
+            condition, yes, no = node.args
+            terms += [apply("select", condition, sign * x, 0) for x in additive_terms(yes)]
+            terms += [apply("select", condition, 0, sign * x) for x in additive_terms(no)]
+        else:
+            terms.append(sign * node)
+    return terms
 
 
 def largest_term(expr: Expr) -> Expr:
     """The size of the largest additive term: the yardstick of an equation's error."""
-    if expr.op == "select":
-        return apply("select", expr.args[0], *map(largest_term, expr.args[1:]))
     sizes = [apply("abs", term) for term in additive_terms(expr)]
     while len(sizes) > 1:
         sizes = [*sizes[2:], apply("max", *sizes[:2])]
@@ -234,3 +242,12 @@ def evaluate(
             else:
                 known[node] = operations[node.op](*(known[arg] for arg in node.args))
     return [known[root] for root in roots]
+
+
+def evaluate_stacked(roots: Sequence[Expr], values: Mapping[Symbol, Any]) -> NDArray[np.float64]:
+    """Evaluate with NumPy; the results are broadcast against all the values and stacked."""
+    shape = np.broadcast_shapes(*{np.shape(value) for value in values.values()})
+    stacked = np.empty((len(roots), *shape))
+    for row, result in enumerate(evaluate(roots, values)):
+        stacked[row] = result
+    return stacked

@@ -26,7 +26,6 @@ def operation_table(xp: ModuleType, special: ModuleType) -> dict[str, Callable[.
         "le": lambda a, b: xp.where(a <= b, 1.0, 0.0),
         "eq": lambda a, b: xp.where(a == b, 1.0, 0.0),
         "select": lambda condition, a, b: xp.where(condition != 0, a, b),
-        "group": lambda a: a,  # a sum that counts as one additive term
         "override": lambda given, default: xp.where(xp.isnan(given), default, given),
         # The third derivative of x^p at x = 0, p = 2 is 0 and not 0 * inf.
         "scaled_pow": lambda c, x, p: xp.where(c == 0, 0.0, c * xp.power(x, p)),

@@ -1,6 +1,9 @@
 """Expressions as text, for messages."""
 
-from saddlepath_models.graph.expressions import Expr, Kind
+import math
+from collections.abc import Mapping
+
+from saddlepath_models.graph.expressions import Expr, Kind, Symbol, evaluate, walk
 
 _INFIX = {
     "lt": (" < ", 0),
@@ -34,3 +37,17 @@ def show(expr: Expr, depth: int = 5, context: int = 0) -> str:
     right = show(expr.args[1], depth - 1, strength + (expr.op not in ("add", "mul")))
     text = f"-{right}" if (left, sign) == ("-1", "*") else left + sign + right
     return f"({text})" if strength < context else text
+
+
+def first_failure(expr: Expr, values: Mapping[Symbol, float]) -> str:
+    """The innermost sub-expression to blame for a result that is not finite."""
+    nodes = walk([expr])
+    value = dict(zip(nodes, map(float, evaluate(nodes, values)), strict=True))
+    while True:
+        operands = expr.args[1:] if expr.op == "override" else expr.args
+        culprit = next((arg for arg in operands if not math.isfinite(value[arg])), None)
+        if culprit is None:
+            break
+        expr = culprit
+    at = ", ".join(f"{show(x, 2)} = {value[x]:.4g}" for x in expr.args if x.value is None)
+    return f"{show(expr, 3)} is {value[expr]}" + (f" where {at}" if at else "")

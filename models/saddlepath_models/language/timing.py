@@ -42,7 +42,9 @@ class Auxiliaries:
 
     def shorten(self, equation: Equation) -> Equation:
         def short(expr: Expr | None) -> Expr | None:
-            return expr and self._shorten(expr, equation.location)
+            """A bound is a number known today: the expectation of what is written."""
+            shorten = self.holding if expr and expr.lead else self._shorten
+            return expr and shorten(expr, equation.location)
 
         bounds = equation.bounds
         return replace(

@@ -1,0 +1,1 @@
+"""What users ask of a solution, whichever method found it."""

@@ -1,0 +1,96 @@
+"""What every kind of solution can do: move many paths forward."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from saddlepath_kernels.calibration import Economy
+from saddlepath_kernels.compilation import Array, Floats
+
+BLOCK = 32  # periods in one call of a kernel
+
+
+class Paths(NamedTuple):
+    levels: Array  # [period, variable, path]
+    failed: Array  # [period, path]: the period has no solution, or the path has exploded
+    outside: Array  # [period, path]: the state is well beyond where the solution was fitted
+
+
+class Dynamics(ABC):
+    """A state is an array whose last axis runs over paths."""
+
+    economy: Economy
+    lanes: int  # paths that one call of the kernel moves
+    burn_in: int  # periods after which a path has forgotten its start
+
+    @abstractmethod
+    def start(self, levels: Floats) -> Floats:
+        """The state of one path whose last period had these levels."""
+
+    @abstractmethod
+    def rest(self) -> Floats:
+        """The state of one path at the stochastic steady state."""
+
+    @abstractmethod
+    def levels(self, state: Floats) -> Floats:
+        """[variable, path]"""
+
+    @abstractmethod
+    def advance_block(self, state: Floats, shocks: Floats, periods: int) -> tuple[Floats, Paths]:
+        """Use the first `periods` of shocks[BLOCK, shock, path], for one path or `lanes`."""
+
+    def advance(self, state: Floats, shocks: Floats) -> tuple[Floats, Paths]:
+        """Any number of periods and paths."""
+        periods, _, count = shocks.shape
+        width = 1 if count == 1 else self.lanes
+        states, columns = [], []
+        for first in range(0, count, width):
+            lanes = np.arange(first, first + width).clip(max=count - 1)
+            current, blocks = state[..., lanes], []
+            for start in range(0, periods, BLOCK):
+                used = min(BLOCK, periods - start)
+                padded = np.zeros((BLOCK, shocks.shape[1], width))
+                padded[:used] = shocks[start : start + used, :, lanes]
+                current, block = self.advance_block(current, padded, used)
+                blocks.append(Paths(*(x[:used] for x in block)))
+            states.append(current)
+            columns.append(jax.tree.map(lambda *parts: np.concatenate(parts), *blocks))
+        paths = jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., :count], *columns)
+        return np.concatenate(states, -1)[..., :count], paths
+
+
+class Stretch(NamedTuple):
+    """Some consecutive periods of a long simulation."""
+
+    before: Floats  # the state that they start from
+    after: Floats
+    shocks: Floats
+    paths: Paths
+
+
+def ergodic_stretches(
+    dynamics: Dynamics, seed: int | tuple[int, ...], length: int, count: int
+) -> Iterator[Stretch]:
+    """After the burn-in, `count` stretches of `length` periods; paths come in mirrored pairs."""
+    random, factor = np.random.default_rng(seed), dynamics.economy.shock_factor
+
+    def draw(periods: int) -> Floats:
+        half = factor @ random.standard_normal((periods, len(factor), dynamics.lanes // 2))
+        return np.concatenate([half, -half], axis=2)
+
+    state = np.repeat(dynamics.start(dynamics.economy.steady_state), dynamics.lanes, axis=-1)
+    for _ in range(0, dynamics.burn_in, BLOCK):
+        state, _ = dynamics.advance(state, draw(BLOCK))
+    for _ in range(count):
+        shocks = draw(length)
+        after, paths = dynamics.advance(state, shocks)
+        yield Stretch(state, after, shocks, paths)
+        state = after
+
+
+def burn_in_for(root: float) -> int:
+    """Periods for a deviation with this persistence to fall to 2%."""
+    return int(np.clip(4 / max(1 - root, 1e-9), 64, 2048))

@@ -1,0 +1,57 @@
+"""Moments and the frequency of constraints, from long simulations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from saddlepath_kernels.analysis import constraints
+from saddlepath_kernels.analysis.bindings import at_rest_values, bind
+from saddlepath_kernels.analysis.dynamics import BLOCK, Dynamics, ergodic_stretches
+from saddlepath_kernels.compilation import Floats
+from saddlepath_models import Model
+
+_STREAM = 2
+
+
+class Simulated(NamedTuple):
+    mean: Floats
+    std: Floats
+    mean_error: Floats  # standard errors, from the spread across independent pairs of paths
+    std_error: Floats
+    binding_share: Floats
+    failed_share: float
+
+
+def simulate_statistics(model: Model, dynamics: Dynamics, seed: int, stretches: int = 8) -> Simulated:
+    """For a solution that respects its constraints."""
+    rest = dynamics.economy.steady_state
+    sums = np.zeros((2, len(rest), dynamics.lanes))
+    binding, failed, length = np.zeros(len(model.constraints)), 0.0, 4 * BLOCK
+    for stretch in ergodic_stretches(dynamics, (seed, _STREAM), length, stretches):
+        gaps = stretch.paths.levels - rest[:, None]
+        sums += gaps.mean(0), (gaps * gaps).mean(0)
+        values = constraints.along(model, dynamics, stretch)
+        binding += [np.mean(constraints.binds(model, x, values)) for x in model.constraints]
+        failed += stretch.paths.failed.mean()
+    first, second = (sums / stretches).reshape(2, len(rest), 2, -1).mean(2)
+    shift = first.mean(1)
+    variances = second - 2 * first * shift[:, None] + shift[:, None] ** 2
+    std, root = np.sqrt(np.maximum(variances.mean(1), 0)), np.sqrt(first.shape[1] - 1)
+    std_error = variances.std(1) / root / np.maximum(2 * std, 1e-300)
+    shares = binding / stretches
+    return Simulated(rest + shift, std, first.std(1) / root, std_error, shares, failed / stretches)
+
+
+def violation_share(model: Model, dynamics: Dynamics, seed: int) -> Floats:
+    """How often the paths of a one-regime solution break each constraint.
+
+    Where a constraint looks ahead, next period's values are those with no shock.
+    """
+    rest = at_rest_values(model, dynamics.economy)
+    counts = []
+    for stretch in ergodic_stretches(dynamics, (seed, _STREAM), 2, 64):
+        _, ahead = dynamics.advance(stretch.after, 0 * stretch.shocks[:1])
+        before, now = stretch.paths.levels
+        values = bind(model, dynamics.economy, before, now, ahead.levels[0], stretch.shocks[-1])
+        counts.append([np.mean(constraints.broken(model, x, values, rest)) for x in model.constraints])
+    return np.asarray(np.mean(counts, axis=0))

@@ -1,0 +1,35 @@
+"""The law of the drivers: z = from_lags @ (yesterday's processes) + from_shocks @ shocks."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from saddlepath_kernels.compilation import Array
+from saddlepath_kernels.programs import Sparse
+from saddlepath_models.graph.exogenous import StateSpace
+
+
+class DriverLaw:
+    """Processes enter as deviations from the steady state, in logs where their law is."""
+
+    def __init__(self, space: StateSpace) -> None:
+        model = space.model
+        columns = {name: i for i, name in enumerate([*space.processes, *model.shocks])}
+        entries = {
+            (row, columns[name]): slope
+            for row, driver in enumerate(space.drivers)
+            for name, slope in (driver.from_lags | driver.from_shocks).items()
+        }
+        self.expressions = list(entries.values())
+        self._pattern = Sparse((len(space.drivers), len(columns)), list(entries))
+        self.process_rows = np.array([model.variables.index(x) for x in space.processes], int)
+        self.in_logs = np.array(list(space.processes.values()), bool)
+
+    def matrices(self, values: Array) -> tuple[Array, Array]:
+        """`from_lags` and `from_shocks`, given the values of `expressions`."""
+        both = self._pattern.dense(values)
+        return both[:, : len(self.in_logs)], both[:, len(self.in_logs) :]
+
+
+def driver_transition(from_lags: Array) -> Array:
+    """From yesterday's drivers to today's. The processes come first among the drivers."""
+    return jnp.pad(from_lags, ((0, 0), (0, from_lags.shape[0] - from_lags.shape[1])))

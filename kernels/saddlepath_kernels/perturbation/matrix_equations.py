@@ -1,0 +1,93 @@
+"""Matrix equations by doubling. Only products and LU, so every one of them runs on a GPU."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jax import lax
+
+from saddlepath_kernels.compilation import Array
+
+UNIT_ROOT = 1 + 1e-6  # Dynare's threshold: smaller roots count as stable
+MAX_DOUBLINGS = 32
+
+
+def size(matrix: Array) -> Array:
+    return jnp.sqrt((matrix * matrix).sum())
+
+
+def mode_products(tensor: Array, matrices: Sequence[Array]) -> Array:
+    """out[a, b, ...] = sum of tensor[i, j, ...] * matrices[0][i, a] * matrices[1][j, b] ...
+
+    Each product moves its axis to the back, so none needs a transposition in memory.
+    """
+    for matrix in matrices:
+        tensor = jnp.tensordot(tensor, matrix, (0, 0))
+    return tensor
+
+
+def sylvester(constant: Array, matrices: Sequence[Array], doublings: int = MAX_DOUBLINGS) -> Array:
+    """X = constant + mode_products(X, matrices), summing 1, 2, 4, ... terms of its series.
+
+    It stops on the size of the matrices' powers. A test on X would let a large entry that has
+    converged hide a small one that has not.
+    """
+    if not constant.size:
+        return constant
+    distinct = list({id(matrix): matrix for matrix in matrices}.values())
+    which = [[id(x) for x in distinct].index(id(matrix)) for matrix in matrices]
+    State = tuple[Array, list[Array], Array]  # noqa: N806
+
+    def unfinished(state: State) -> Array:
+        sizes = [size(power) for power in state[1]]
+        return (jnp.prod(jnp.stack([sizes[i] for i in which])) > 1e-13) & (state[2] < doublings)
+
+    def double(state: State) -> State:
+        total, powers, count = state
+        total += mode_products(total, [powers[i] for i in which])
+        return total, [power @ power for power in powers], count + 1
+
+    return lax.while_loop(unfinished, double, (constant, distinct, jnp.array(0)))[0]
+
+
+def lyapunov(transition: Array, noise: Array, doublings: int = MAX_DOUBLINGS) -> Array:
+    """V = transition @ V @ transition.T + noise."""
+    return sylvester(noise, [transition.T] * 2, doublings)
+
+
+def high_power(matrix: Array, doublings: int, negligible: float) -> Array:
+    """The matrix squared `doublings` times, or only until it is negligible or clearly growing."""
+
+    def undecided(state: tuple[Array, Array]) -> Array:
+        return (size(state[0]) > negligible) & (size(state[0]) < 1e100) & (state[1] < doublings)
+
+    return lax.while_loop(undecided, lambda s: (s[0] @ s[0], s[1] + 1), (matrix, jnp.array(0)))[0]
+
+
+def radius_below(matrix: Array, limit: float) -> Array:
+    """True proves that every root is below `limit`, since no root exceeds a norm."""
+    return size(high_power(matrix / limit, MAX_DOUBLINGS, 0.5)) <= 0.5
+
+
+def stable_solution(e: Array, y: Array, x: Array, f: Array) -> Array:
+    """The rule d = X s of the bounded solution of
+
+        s(+1) = e @ s + y @ d(+1),      d = x @ s + f @ d(+1).
+
+    Each step joins two copies of this system into one that spans twice the periods
+    (structure-preserving doubling). It involves only the states and the forward variables.
+    """
+    if not x.size:
+        return x
+    State = tuple[Array, Array, Array, Array, Array]  # noqa: N806
+
+    def double(state: State) -> State:
+        e, y, x, f, count = state
+        joint = jnp.linalg.solve(jnp.eye(len(f)) - x @ y, jnp.hstack([x @ e, f]))
+        back, ahead = jnp.split(joint, [len(e)], axis=1)
+        ey = e @ y
+        return e @ e + ey @ back, y + ey @ ahead, x + f @ back, f @ ahead, count + 1
+
+    def unfinished(state: State) -> Array:
+        return (size(state[0]) * size(state[3]) > 1e-17) & (state[4] < MAX_DOUBLINGS)
+
+    return lax.while_loop(unfinished, double, (e, y, x, f, jnp.array(0)))[2]

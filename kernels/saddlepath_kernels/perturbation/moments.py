@@ -1,0 +1,183 @@
+"""Exact means and covariances of pruned paths at orders 1 to 3.
+
+The first-order state w is a Gaussian VAR, and the higher parts are polynomials in its history.
+Split by Hermite degree, they fall into uncorrelated pieces whose covariances with one another
+follow from Wick's theorem or solve small Sylvester equations. The usual augmented state, whose
+size is the cube of the number of states, is never formed.
+
+Notation: w(+1) = H w + noise, with covariance S. The states' higher parts k2, k3 follow A, and
+Q and C are the rule's quadratic and cubic terms. Colons mark a product less its lower degrees.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from saddlepath_kernels.compilation import Array
+from saddlepath_kernels.perturbation.matrix_equations import (
+    high_power,
+    lyapunov,
+    mode_products,
+    sylvester,
+)
+from saddlepath_kernels.perturbation.rule import Rule
+from saddlepath_kernels.perturbation.symmetric import packing, pushed_solution, symmetrised
+
+# After 2^24 periods a root of 1 - 1e-6 has died out; anything slower counts as a unit root.
+HORIZON_DOUBLINGS = 24
+
+
+class Moments(NamedTuple):
+    """NaN marks a variable that a unit root leaves without moments."""
+
+    mean: Array
+    covariance: Array
+
+
+class _System(NamedTuple):
+    rule: Rule
+    to_states: Array  # picks tomorrow's states from today's variables
+    h: Array
+    s: Array
+
+    @property
+    def on_states(self) -> Array:
+        return self.rule.linear[:, : len(self.to_states)]
+
+    @property
+    def a(self) -> Array:
+        return self.to_states @ self.on_states
+
+    def states_of(self, tensor: Array) -> Array:
+        return jnp.tensordot(self.to_states, tensor, 1)
+
+    def with_hermite(self, forcing: Array, degree: int) -> Array:
+        """Cov(x, :w...w:), packed, for x(+1) = A x + f and `forcing` = Cov(f, :w...w:)."""
+        states, drivers = np.split(np.arange(len(self.h)), [len(self.to_states)])
+        return pushed_solution(self.a, forcing, self.h.T, degree, (drivers, states))
+
+    def close(self, own: Array, with_state: Array) -> tuple[Array, Array]:
+        """Var(y) and Var(x) for y = on_states @ x + f, given Var(f) and Cov(x, f)."""
+        cross = self.on_states @ with_state
+        rest = own + cross + cross.T
+        state = lyapunov(self.a, self.to_states @ rest @ self.to_states.T)
+        return rest + self.on_states @ state @ self.on_states.T, state
+
+
+def moments(rule: Rule) -> Moments:
+    lasting = high_power(rule.transition, HORIZON_DOUBLINGS, 1e-30)
+    if rule.order == 1:
+        s = _state_covariance(rule, rule.transition)
+        mean, covariance = rule.steady_state, rule.linear @ s @ rule.linear.T
+        far = rule.linear @ lasting
+        growth = ((far @ s) * far).sum(1)
+        noise = 1e-24 * ((jnp.abs(rule.linear) @ jnp.sqrt(jnp.abs(jnp.diag(s)))) ** 2).max()
+        wanders = ~(growth <= 1e-6 * jnp.abs(jnp.diag(covariance)) + noise)
+    else:
+        rule, wanders = _without_unit_roots(rule, lasting)
+        mean, covariance = _nonlinear_moments(rule)
+    blank = jnp.where(wanders, jnp.nan, 1.0)
+    return Moments(mean * blank, covariance * jnp.outer(blank, blank))
+
+
+def _state_covariance(rule: Rule, transition: Array) -> Array:
+    eta = rule.from_shocks @ rule.shock_factor
+    return lyapunov(transition, eta @ eta.T, HORIZON_DOUBLINGS)
+
+
+def _without_unit_roots(rule: Rule, lasting: Array) -> tuple[Rule, Array]:
+    """Freeze the states that wander, and mark every variable that depends on one."""
+    width = len(lasting)
+    frozen = ~(jnp.abs(lasting).max(1, initial=0) < 1e-7)
+    touches = jnp.zeros(len(rule.linear), bool)
+    for degree, terms in enumerate([rule.linear, rule.quadratic, rule.cubic][: rule.order], 1):
+        involved = frozen[packing(width, degree).indices].any(0)
+        scale = jnp.abs(rule.linear).max(1, initial=0) + jnp.abs(terms).max(1, initial=0)
+        touches |= jnp.abs(terms * involved).max(1, initial=0) > 1e-11 * scale
+    spreads = (~frozen & (jnp.abs(rule.from_lags) @ touches > 0)).any()
+    keep = ~frozen[:, None]
+    rule = rule._replace(from_lags=keep * rule.from_lags, from_shocks=keep * rule.from_shocks)
+    return rule, touches | spreads
+
+
+def _nonlinear_moments(rule: Rule) -> tuple[Array, Array]:
+    h = rule.transition
+    s = _state_covariance(rule, h)
+    system = _System(rule, rule.from_lags[: len(rule.lagged)], h, s)
+    pairs = packing(len(h), 2)
+    q = pairs.unpack(rule.quadratic)
+
+    shift = jnp.tensordot(q, s) + rule.risk
+    k2_mean = jnp.linalg.solve(jnp.eye(len(system.a)) - system.a, system.to_states @ shift)
+    mean = rule.steady_state + system.on_states @ k2_mean + shift
+
+    q_ww = pairs.pack(2 * s @ q @ s)  # Cov(Q :ww:, :ww:)
+    k2_ww = system.with_hermite(system.to_states @ q_ww, 2)
+    weighted = (pairs.multiplicity * rule.quadratic).T
+    covariance, k2_variance = system.close(q_ww @ weighted, k2_ww @ weighted)
+    covariance += rule.linear @ s @ rule.linear.T
+    if rule.order == 3:
+        covariance += _third_order(system, q, k2_mean, k2_ww, k2_variance)
+    return mean, covariance
+
+
+def _third_order(
+    system: _System, q: Array, k2_mean: Array, k2_ww: Array, k2_variance: Array
+) -> Array:
+    """What the third-order part, on_states @ k3 + B(w, k2) + C(w, w, w) + slope @ w, adds.
+
+    A product w[a] * k2[b] is its mean's share, plus R[a, b] of degree 3, plus Z[a, b] of degree 1.
+    """
+    rule, _, h, s = system
+    h_t, a_t = h.T, system.a.T
+    b = 2 * q[:, :, : len(a_t)]
+    q_states = system.states_of(q)
+    pairs, triples = packing(len(h), 2), packing(len(h), 3)
+
+    # Z(+1) = Z(H, A) + drive @ w
+    drive = 2 * jnp.einsum("ad,bdc->abc", h @ s, q_states)
+    z_w = sylvester(drive @ s @ h_t, [h_t, a_t, h_t])
+    carried = mode_products(z_w, [h_t, a_t, jnp.eye(len(h))]) + drive @ s / 2
+    z_noise = jnp.tensordot(carried, drive, (2, 2))
+    z_z = sylvester(z_noise + z_noise.transpose(2, 3, 0, 1), [h_t, a_t, h_t, a_t])
+
+    k2_dense = pairs.unpack(k2_ww)
+
+    def one_variable(row: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+        """Row by row, the dense cube stays in the cache."""
+        cubic, b_row = row
+        once = jnp.tensordot(triples.unpack(cubic), s, (0, 0))
+        with_www = 6 * triples.pack(mode_products(once, [s, s]))
+        with_www += symmetrised(s @ b_row @ k2_ww)
+        with_r = 3 * jnp.tensordot(once, k2_dense, ((0, 1), (1, 2)))
+        return with_www, with_r, 3 * jnp.trace(once, axis1=1, axis2=2)
+
+    # Degree 3: the forcing is f = B R + C :www:.
+    f_www, f_r, trace = lax.map(one_variable, (rule.cubic, b))
+    f_r += s @ b @ k2_variance + jnp.einsum("yab,cbad->ycd", b, z_z)
+    x_www = system.with_hermite(system.to_states @ f_www, 3)
+    next_www = system.to_states @ f_www + system.a @ x_www
+    fed = lax.map(lambda row: jnp.tensordot(triples.unpack(row), q_states, ((1, 2), (1, 2))), next_www)
+    x_r = sylvester(h @ (system.states_of(f_r) @ a_t + fed), [a_t, h_t, a_t])
+    weighted = (triples.multiplicity * rule.cubic).T
+
+    def times_b(tensor: Array) -> Array:
+        return jnp.tensordot(tensor, b, ((1, 2), (1, 2)))
+
+    own, with_state = f_www @ weighted + times_b(f_r), x_www @ weighted + times_b(x_r)
+
+    # Degree 1: the forcing is f = slope @ w + B Z.
+    slope = rule.risk_slope + trace + b @ k2_mean
+    f_w = slope @ s + jnp.tensordot(b, z_w)
+    f_z = jnp.einsum("yc,abc->yab", slope, z_w) + jnp.tensordot(b, z_z)
+    x_w = sylvester(system.to_states @ f_w @ h_t, [a_t, h_t])
+    y_w = system.on_states @ x_w + f_w
+    driven = jnp.einsum("xc,abc->xab", system.to_states @ y_w, drive)
+    x_z = sylvester(h @ system.states_of(f_z) @ a_t + driven, [a_t, h_t, a_t])
+    own += f_w @ slope.T + times_b(f_z)
+    with_state += x_w @ slope.T + times_b(x_z)
+
+    with_first_order = y_w @ rule.linear.T
+    return system.close(own, with_state)[0] + with_first_order + with_first_order.T

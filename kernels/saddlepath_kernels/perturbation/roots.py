@@ -1,0 +1,85 @@
+"""A second opinion by QZ, on the host, for the draws that doubling could not prove determinate."""
+
+import numpy as np
+import scipy.linalg
+
+from saddlepath_kernels.compilation import Floats
+from saddlepath_kernels.perturbation.expansion import Expansion, Jacobian
+from saddlepath_kernels.perturbation.matrix_equations import UNIT_ROOT
+from saddlepath_kernels.verdict import Status, Verdict
+from saddlepath_models.graph.exogenous import StateSpace
+
+
+def blanchard_kahn(
+    space: StateSpace, expansion: Expansion, jacobian: Jacobian, driver_transition: Floats
+) -> Floats | Verdict:
+    """The forward variables' rule in the states, or why there is no unique stable one."""
+    states, count = len(space.lagged), len(space.unknowns)
+    # In x = (states, unknowns): later @ x(+1) = now @ x.
+    now, later = np.zeros((2, states + count, states + count))
+    later[np.arange(states), np.arange(states)] = 1
+    now[np.arange(states), states + expansion.lagged] = 1
+    later[states:, states + expansion.forward] = jacobian.forward
+    now[states:] = -np.hstack([jacobian.lagged, jacobian.current])
+    exogenous = np.abs(np.linalg.eigvals(driver_transition))
+    explosive = np.sort(exogenous[exogenous > UNIT_ROOT])
+    if not count:
+        return _no_stable(explosive, []) if len(explosive) else np.zeros((0, 0))
+    if singular := _singularity(space, now, later):
+        return singular
+
+    *_, alpha, beta, _, basis = scipy.linalg.ordqz(
+        now, later, sort=lambda a, b: np.abs(a) < UNIT_ROOT * np.abs(b)
+    )
+    with np.errstate(divide="ignore"):
+        moduli = np.sort(np.abs(alpha) / np.abs(beta))
+    stable = int((moduli < UNIT_ROOT).sum())
+    excess = stable - states - len(explosive)  # Dynare counts the processes' roots too
+    if excess < 0:
+        roots = np.append(moduli[stable:states], explosive)
+        return _no_stable(roots, _loading(space, now, later, moduli[stable:states]))
+    if excess > 0:
+        roots = moduli[states:stable]
+        cause = f"{excess} root(s) too few lie outside the unit circle, so many solutions are stable"
+        return Verdict(Status.INDETERMINATE, cause + _blame(roots, _loading(space, now, later, roots)))
+    on_states = basis[:states, :states]
+    if len(explosive) or (states and np.linalg.cond(on_states) > 1e9):
+        cause = "the rank condition fails: the stable roots do not belong to the states"
+        return Verdict(Status.INDETERMINATE, cause)
+    return np.linalg.solve(on_states.T, basis[states + expansion.forward, :states].T).T
+
+
+def _no_stable(roots: Floats, variables: list[str]) -> Verdict:
+    cause = "too many roots lie outside the unit circle, so no solution is stable"
+    return Verdict(Status.NO_STABLE_SOLUTION, cause + _blame(roots, variables))
+
+
+def _blame(roots: Floats, variables: list[str]) -> str:
+    text = f"; the roots at fault have modulus {', '.join(f'{root:.6g}' for root in roots[:5])}"
+    return text + (f" and mostly move {', '.join(variables)}" if variables else "")
+
+
+def _heaviest(names: list[str], weights: Floats, share: float) -> list[str]:
+    order = np.argsort(-weights, kind="stable")[:6]
+    return [names[i] for i in order if weights[i] > share * weights.max()]
+
+
+def _loading(space: StateSpace, now: Floats, later: Floats, moduli: Floats) -> list[str]:
+    """The unknowns with the largest entries in the eigenvectors of some roots."""
+    values, vectors = scipy.linalg.eig(now, later)
+    chosen = np.isclose(np.abs(values)[:, None], moduli[np.isfinite(moduli)], rtol=1e-6).any(1)
+    weights = np.abs(vectors[len(space.lagged) :, chosen]).sum(1)
+    return _heaviest(list(space.unknowns), weights, 0.3)
+
+
+def _singularity(space: StateSpace, now: Floats, later: Floats) -> Verdict | None:
+    """A regular pencil loses rank only at its roots, so an arbitrary point tests it."""
+    left, values, right = np.linalg.svd(now - (0.61 + 0.83j) * later)
+    if values[-1] > 1e-13 * values[0]:
+        return None
+    states = len(space.lagged)
+    names = [f"'{space.model.equations[row].name}'" for row in space.rows]
+    equations = ", ".join(_heaviest(names, np.abs(left[states:, -1]), 1e-3))
+    variables = ", ".join(_heaviest(list(space.unknowns), np.abs(right[-1, states:]), 1e-3))
+    cause = f"the linearised model is singular: {equations} are collinear, and leave {variables} free"
+    return Verdict(Status.INDETERMINATE, cause)

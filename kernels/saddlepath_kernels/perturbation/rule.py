@@ -1,0 +1,72 @@
+"""A decision rule as a polynomial, and one period of its pruned dynamics."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from saddlepath_kernels.compilation import Array
+from saddlepath_kernels.perturbation.symmetric import gather, packing
+
+
+class Rule(NamedTuple):
+    """Today's deviations from the steady state as a polynomial in w = (states, drivers):
+
+        linear @ w + quadratic(w, w) + risk + cubic(w, w, w) + risk_slope @ w
+        w = from_lags @ log(1 + curvature * x) / curvature + from_shocks @ shocks
+
+    where x holds yesterday's deviations. The curvature is one over the steady state for a process
+    that is linear in logs, and zero (so that the term is x) for every other variable.
+    """
+
+    steady_state: Array  # [variable]
+    shock_factor: Array  # [shock, shock]
+    lagged: Array  # [state]: the variable that each state is the lag of
+    curvature: Array  # [variable]
+    from_lags: Array  # [w, variable]
+    from_shocks: Array  # [w, shock]
+    linear: Array  # [variable, w]
+    quadratic: Array = None  # [variable, packed pair]
+    risk: Array = None  # [variable]
+    cubic: Array = None  # [variable, packed triple]
+    risk_slope: Array = None  # [variable, w]
+
+    @property
+    def order(self) -> int:
+        return 1 + (self.quadratic is not None) + (self.cubic is not None)
+
+    @property
+    def transition(self) -> Array:
+        """From today's w to tomorrow's, at first order."""
+        return self.from_lags @ self.linear
+
+
+def step(rule: Rule, parts: Array, shocks: Array) -> Array:
+    """Advance the first-, second- and third-order parts, [order, variable, path], by one period.
+
+    Each part keeps only the terms of its own order, as in Andreasen, Fernández-Villaverde and
+    Rubio-Ramírez (2018).
+    """
+    x, bend = parts, rule.curvature[:, None]
+    w1 = rule.from_lags @ x[0] + rule.from_shocks @ shocks
+    new = [rule.linear @ w1]
+    if rule.order >= 2:
+        pairs = packing(len(w1), 2)
+        (a, b), weight = pairs.indices, pairs.multiplicity[:, None]
+        w1a, w1b = gather(w1, a, 0), gather(w1, b, 0)
+        w2 = rule.from_lags @ (x[1] - bend * x[0] ** 2 / 2)
+        new.append(rule.linear @ w2 + rule.quadratic @ (weight * w1a * w1b) + rule.risk[:, None])
+    if rule.order == 3:
+        triples = packing(len(w1), 3)
+        w3 = rule.from_lags @ (x[2] - bend * x[0] * x[1] + bend**2 * x[0] ** 3 / 3)
+        mixed = weight * (w1a * gather(w2, b, 0) + gather(w2, a, 0) * w1b)
+        i, j, k = (gather(w1, index, 0) for index in triples.indices)
+        cubes = triples.multiplicity[:, None] * i * j * k
+        new.append(
+            rule.linear @ w3 + rule.quadratic @ mixed + rule.cubic @ cubes + rule.risk_slope @ w1
+        )
+    return jnp.stack(new)
+
+
+def as_first_order(parts: Array) -> Array:
+    """Forget how the state is split. Doing so each period gives the unpruned rule."""
+    return jnp.zeros_like(parts).at[0].set(parts.sum(0))

@@ -1,0 +1,121 @@
+"""Chains the perturbation kernels of one model over a batch of draws."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from saddlepath_kernels.calibration import Economy
+from saddlepath_kernels.compilation import BatchedKernel, Floats, replaced, take, width_for
+from saddlepath_kernels.memo import Memo
+from saddlepath_kernels.perturbation.expansion import Expansion
+from saddlepath_kernels.perturbation.first_order import FirstOrder, first_order
+from saddlepath_kernels.perturbation.higher_order import higher_order
+from saddlepath_kernels.perturbation.moments import Moments, moments
+from saddlepath_kernels.perturbation.responses import impulse_responses, risk_shift
+from saddlepath_kernels.perturbation.roots import blanchard_kahn
+from saddlepath_kernels.perturbation.rule import Rule
+from saddlepath_kernels.verdict import Status, Verdict
+from saddlepath_models.graph.exogenous import StateSpace
+from saddlepath_models.graph.expressions import evaluate_stacked
+from saddlepath_models.graph.printing import first_failure
+
+
+class PerturbationSolver:
+    """Every argument and result has a leading axis of draws."""
+
+    def __init__(self, space: StateSpace) -> None:
+        self._space = space
+        self._memo = Memo()
+
+    def numbers_per_draw(self, order: int) -> int:
+        """The size of a rule, which sets batch widths and memory estimates."""
+        space = self._space
+        count, width = len(space.model.variables), len(space.lagged) + len(space.drivers)
+        return count * (count + math.comb(width + order, order))
+
+    def width(self, order: int) -> int:
+        return width_for(self.numbers_per_draw(order))
+
+    def first_order(self, economies: Economy) -> tuple[Rule, list[Verdict]]:
+        expansion = self._expansion(1)
+        kernel = self._kernel("first order", 1, partial(first_order, expansion))
+        count = len(economies.parameters)
+        known = np.full((count, len(expansion.forward), len(expansion.lagged)), np.nan)
+        result: FirstOrder = kernel(economies, known)
+        rules, verdicts, retry = result.rule, [Verdict()] * count, []
+        for row in np.flatnonzero(~result.certain):
+            opinion = self._second_opinion(take(economies, row), take(result, row))
+            if isinstance(opinion, Verdict):
+                verdicts[row] = opinion
+            else:
+                known[row] = opinion
+                retry.append(row)
+        if retry:
+            second: FirstOrder = kernel(take(economies, np.array(retry)), known[retry])
+            rules = replaced(rules, retry, second.rule)
+            for row in np.array(retry)[~second.solves]:
+                cause = "the linearised model is too ill-conditioned to solve; rescale its variables"
+                verdicts[row] = Verdict(Status.NOT_CONVERGED, cause)
+        return rules, verdicts
+
+    def raise_order(self, economies: Economy, rules: Rule, order: int) -> tuple[Rule, list[Verdict]]:
+        """From determinate first-order rules to rules of order 2 or 3."""
+        expansion = self._expansion(order)
+        kernel = self._kernel("higher order", order, partial(higher_order, expansion, order))
+        rules = kernel(economies.parameters, rules)
+        terms = [x for x in (rules.quadratic, rules.risk, rules.cubic, rules.risk_slope) if x is not None]
+        finite = np.isfinite(sum(x.reshape(len(x), -1).sum(1) for x in terms))
+        return rules, [
+            Verdict() if fine else self._undefined(expansion, take(economies, row))
+            for row, fine in enumerate(finite)
+        ]
+
+    def stochastic_steady_state(self, rules: Rule) -> Floats:
+        if rules.order == 1:
+            return np.asarray(rules.steady_state)
+        second = rules._replace(quadratic=rules.quadratic[:, :, :0], cubic=None, risk_slope=None)
+        shift: Floats = self._kernel("risk shift", 1, risk_shift)(second)
+        return np.asarray(rules.steady_state + shift)
+
+    def moments(self, rules: Rule) -> Moments:
+        result: Moments = self._kernel("moments", rules.order, moments)(rules)
+        return result
+
+    def impulse_responses(self, rules: Rule, periods: int) -> Floats:
+        # A few horizons serve every request, so a new one seldom compiles.
+        horizon = 40 * 2 ** max(0, math.ceil(math.log2(periods / 40)))
+        function = partial(impulse_responses, periods=horizon)
+        paths: Floats = self._kernel(f"responses {horizon}", rules.order, function)(rules)
+        return paths[:, :, :periods]
+
+    def _expansion(self, order: int) -> Expansion:
+        return self._memo.get(("expansion", order), lambda: Expansion(self._space, order))
+
+    def _kernel(
+        self, name: str, order: int, function: Callable[..., Any]
+    ) -> BatchedKernel[Any]:
+        return self._memo.get((name, order), lambda: BatchedKernel(function, self.width(order)))
+
+    def _second_opinion(self, economy: Economy, result: FirstOrder) -> Floats | Verdict:
+        expansion = self._expansion(1)
+        if not all(np.isfinite(x).all() for x in (*result.jacobian, result.driver_transition)):
+            return self._undefined(expansion, economy)
+        try:
+            return blanchard_kahn(self._space, expansion, result.jacobian, result.driver_transition)
+        except (np.linalg.LinAlgError, ValueError) as error:
+            return Verdict(Status.NOT_CONVERGED, f"the roots could not be computed: {error}")
+
+    def _undefined(self, expansion: Expansion, economy: Economy) -> Verdict:
+        """Why a rule is not finite."""
+        model = self._space.model
+        constants = dict(zip(model.constant_symbols, economy.constants, strict=True))
+        formulas = [*expansion.formulas.values(), *expansion.law.expressions]
+        owners = [f"'{model.equations[self._space.rows[key[0]]].name}'" for key in expansion.formulas]
+        for i in np.flatnonzero(~np.isfinite(evaluate_stacked(formulas, constants))):
+            owner = owners[i] if i < len(owners) else "an exogenous process"
+            cause = f"{owner} has no derivative at the steady state: "
+            return Verdict(Status.INVALID_PARAMETERS, cause + first_failure(formulas[i], constants))
+        return Verdict(Status.NOT_CONVERGED, "the rule's terms overflow; rescale the variables")

@@ -1,0 +1,1 @@
+"""Global solution: approximate the expectations, and solve each period exactly."""

@@ -1,0 +1,64 @@
+"""Where a global solve starts: the linear rule if there is one, else constant expectations."""
+
+import numpy as np
+
+from saddlepath_kernels.calibration import Economy
+from saddlepath_kernels.compilation import Floats
+from saddlepath_kernels.perturbation.rule import Rule
+from saddlepath_kernels.projection.system import PeriodSystem, Setting
+from saddlepath_models.graph.expressions import evaluate_stacked
+
+
+class FirstGuess:
+    def __init__(
+        self, system: PeriodSystem, setting: Setting, economy: Economy, rule: Rule | None
+    ) -> None:
+        self._system, self._setting = system, setting
+        self._lagged_rest = economy.steady_state[system.lagged_rows, None]
+        width = len(system.lagged) + len(system.drivers)
+        self._slopes = np.zeros((len(system.unknowns), width))
+        if rule is not None:
+            self._slopes = rule.linear[system.unknown_rows]
+        self._has_rule = rule is not None
+        rest = system.at_rest(economy)
+        self.state_at_rest = np.array([rest[s] for s in system.state], float)
+        scales = dict(zip(system.space.unknowns, setting.unknown_scale, strict=True))
+        self.state_scale = np.array([scales.get(s.name, 0.01) for s in system.state], float)
+        self.in_logs = system.positive_states(setting)
+
+    def unknowns(self, lagged: Floats, drivers: Floats) -> Floats:
+        gaps = np.vstack([lagged - self._lagged_rest, drivers])
+        return np.asarray(self._setting.anchor[:, None] + self._slopes @ gaps)
+
+    def expectations(self, states: Floats) -> Floats:
+        """Linear in the states; one that starts away from zero never crosses it."""
+        rest, size = self.state_at_rest[:, None], 1e-6 * self.state_scale
+        probes = np.hstack([rest, rest + np.diag(size)])
+        lagged, processes = self._system.carried(probes)
+        drivers = self._setting.from_lags @ processes
+        ahead = self._system.bind_ahead(
+            self._setting.constants, probes, drivers, self.unknowns(lagged, drivers)
+        )
+        values = evaluate_stacked(self._system.integrands, ahead).reshape(-1, probes.shape[1])
+        level = values[:, :1]
+        change = self._has_rule * np.nan_to_num((values[:, 1:] - level) / size) @ (states - rest)
+        substantial = np.abs(level) > 0.1 * self._setting.expectation_scale[:, None]
+        growth = np.exp(np.clip(change / np.where(substantial, level, 1), -3, 3))
+        return np.where(substantial, level * growth, level + change)
+
+    def sample(self, shock_factor: Floats, random: np.random.Generator) -> Floats:
+        """States that the linear rule visits, blurred so that no direction has zero width."""
+        system, setting, paths = self._system, self._setting, 2048
+        lagged = np.repeat(self._lagged_rest, paths, axis=1)
+        processes = np.zeros((setting.from_lags.shape[1], paths))
+        for _ in range(60):
+            shocks = shock_factor @ random.standard_normal((len(shock_factor), paths))
+            drivers = setting.from_lags @ processes + setting.from_shocks @ shocks
+            values = system.bind(setting.constants, lagged, drivers, self.unknowns(lagged, drivers))
+            states = np.array([values[s] for s in system.state]).reshape(-1, paths)
+            lagged, processes = system.carried(states)
+        blur = (0.005 * self.state_scale * ~system.is_driver)[:, None]
+        states = states + blur * random.standard_normal(states.shape)
+        rest = self.state_at_rest[self.in_logs, None]
+        states[self.in_logs] = rest * np.exp(np.clip(states[self.in_logs] / rest - 1, -2, 2))
+        return states

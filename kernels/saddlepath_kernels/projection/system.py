@@ -1,0 +1,153 @@
+"""One period's equations, with expectations as given numbers."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from saddlepath_kernels.calibration import Economy
+from saddlepath_kernels.compilation import Array, Floats
+from saddlepath_kernels.exogenous import DriverLaw
+from saddlepath_models.graph.derivatives import sparse_derivatives
+from saddlepath_models.graph.exogenous import StateSpace
+from saddlepath_models.graph.expectations import split_expectations
+from saddlepath_models.graph.expressions import (
+    NAN,
+    Expr,
+    Kind,
+    Symbol,
+    constant,
+    evaluate_stacked,
+    shifted,
+    walk,
+)
+
+
+class Setting(NamedTuple):
+    """The numbers that a draw gives a `PeriodSystem`."""
+
+    constants: Array
+    from_lags: Array  # [driver, process]
+    from_shocks: Array  # [driver, shock]
+    anchor: Array  # the unknowns' steady state
+    equation_scale: Array
+    unknown_scale: Array
+    expectation_scale: Array  # the change that would move some equation by its scale
+    guard_sign: Array  # 0 where any sign will do
+
+
+class PeriodSystem:
+    """`functions` holds the residuals, then the lower bounds, then the upper ones."""
+
+    def __init__(self, space: StateSpace) -> None:
+        self.space, model = space, space.model
+        self.law = DriverLaw(space)
+        equations = [model.equations[row] for row in space.rows]
+        bounds = [(i, x.bounds) for i, x in enumerate(equations) if x.bounds]
+        self.bounded_rows = np.array([row for row, _ in bounds], int)
+        self.bounded = np.array([space.unknowns.index(x.variable) for _, x in bounds], int)
+        limits = [x.lower or constant(-np.inf) for _, x in bounds]
+        limits += [x.upper or constant(np.inf) for _, x in bounds]
+        residuals = space.in_drivers([equation.residual for equation in equations])
+        split = split_expectations(space, residuals + space.in_drivers(limits))
+        self.functions, self.integrands, self.state = split.expressions, split.integrands, split.state
+        self.expectations = split.expectations
+
+        self.unknowns = [Symbol(Kind.VARIABLE, name) for name in space.unknowns]
+        self.lagged = [Symbol(Kind.VARIABLE, name, -1) for name in space.lagged]
+        self.drivers = [driver.dated() for driver in space.drivers]
+        self.unknown_rows = np.array([model.variables.index(x) for x in space.unknowns], int)
+        self.lagged_rows = np.array([model.variables.index(x) for x in space.lagged], int)
+        self.is_driver = np.array([s.kind is Kind.DRIVER for s in self.state], bool)
+        (self.slopes,) = sparse_derivatives(self.functions, self.unknowns + self.expectations, 1)
+        self.guards = self._sign_guards(residuals)
+
+    def bind(self, constants: Array, lagged: Array, drivers: Array, now: Array) -> dict[Symbol, Any]:
+        symbols = [*self.space.model.constant_symbols, *self.lagged, *self.drivers, *self.unknowns]
+        return dict(zip(symbols, [*constants, *lagged, *drivers, *now], strict=True))
+
+    def bind_ahead(
+        self, constants: Array, state: Array, drivers: Array, unknowns: Array
+    ) -> dict[Symbol, Any]:
+        """What the integrands need: today's state and tomorrow's values."""
+        ahead = [s._replace(shift=1) for s in self.drivers + self.unknowns]
+        symbols = [*self.space.model.constant_symbols, *self.state, *ahead]
+        return dict(zip(symbols, [*constants, *state, *drivers, *unknowns], strict=True))
+
+    def carried(self, state: Floats) -> tuple[Floats, Floats]:
+        """What [state, point] hands to the next period: lagged unknowns, and processes."""
+        known, zero = dict(zip(self.state, state, strict=True)), np.zeros(state.shape[1])
+        lagged = [known[s._replace(shift=0)] for s in self.lagged]
+        processes = [known.get(s, zero) for s in self.drivers[: len(self.space.processes)]]
+        return np.reshape(lagged, (-1, len(zero))), np.reshape(processes, (-1, len(zero)))
+
+    def at_rest(self, economy: Economy) -> dict[Symbol, Any]:
+        rest, calm = economy.steady_state, np.zeros(len(self.drivers))
+        anchor = rest[self.unknown_rows]
+        values = self.bind(economy.constants, rest[self.lagged_rows], calm, anchor)
+        ahead = self.bind_ahead(economy.constants, [values[s] for s in self.state], calm, anchor)
+        expected = evaluate_stacked(self.integrands, ahead)
+        return values | dict(zip(self.expectations, expected, strict=True))
+
+    def setting(self, economy: Economy) -> Setting:
+        values = self.at_rest(economy)
+        count = len(self.unknowns)
+        slopes = np.zeros((len(self.functions), count + len(self.expectations)))
+        for key, slope in zip(self.slopes, evaluate_stacked([*self.slopes.values()], values), strict=True):
+            slopes[key] = abs(slope) if np.isfinite(slope) else 0
+        slopes = slopes[:count]
+        # An equation's scale is its response to a doubling of something. Whatever is zero or
+        # tiny at rest, as multipliers are, takes its scale from the equations in turn.
+        levels = np.abs([values[s] for s in self.unknowns + self.expectations])
+        equation_scale = (slopes * levels).max(1, initial=0)
+        typical = slopes.max(1, initial=0) * 0.01
+        equation_scale = np.where(equation_scale > 1e-12 * typical, equation_scale, typical)
+        equation_scale[equation_scale == 0] = 1
+        leverage = (slopes / equation_scale[:, None]).max(0, initial=0)
+        scale = 1 / np.where(leverage > 0, leverage, 1)
+
+        signs = np.sign(evaluate_stacked([base for base, _ in self.guards], values))
+        powers = evaluate_stacked([power for _, power in self.guards], values)
+        polynomial = (powers >= 0) & (powers == np.round(powers))
+        return Setting(
+            economy.constants,
+            *self.law.matrices(evaluate_stacked(self.law.expressions, values)),
+            economy.steady_state[self.unknown_rows],
+            equation_scale,
+            scale[:count],
+            scale[count:],
+            np.where(polynomial, 0, np.nan_to_num(signs)),
+        )
+
+    def positive_states(self, setting: Setting) -> Array:
+        guarded = {x.symbol for (x, _), sign in zip(self.guards, setting.guard_sign, strict=True) if sign > 0}
+        guarded -= {self.unknowns[i] for i in self.bounded}  # a bound may be zero itself
+        return np.array([s._replace(shift=0) in guarded for s in self.state], bool)
+
+    def _sign_guards(self, residuals: list[Expr]) -> list[tuple[Expr, Expr]]:
+        """Denominators and bases of powers, with their exponents.
+
+        These must keep their steady-state sign, or c^-2 would accept negative consumption.
+        """
+        mentions = Counter(s.name for residual in residuals for s in residual.dated)
+        bounded = {self.unknowns[i] for i in self.bounded}
+        reported = {s for s in self.unknowns if mentions[s.name] == 1} - bounded
+        # An equation that only defines a reported ratio should not restrict the economy.
+        core = [x for x in residuals if x.lead or not x.symbols & reported]
+        pending = []
+        for node in walk(core):
+            if node.op == "pow" and not node.args[1].dated:
+                pending.append((node.args[0], node.args[1]))
+            elif node.op in ("div", "log", "sqrt", "pow"):
+                pending.append((node.args[node.op == "div"], NAN))
+        available = {*self.unknowns, *self.lagged, *self.drivers}
+        guards = {}
+        while pending:
+            base, power = pending.pop()
+            if base.op in ("mul", "div"):
+                pending += [(factor, power) for factor in base.args]
+            elif base.dated and base.op not in ("exp", "abs", "pow"):
+                today = shifted(base, -max(s.shift for s in base.dated))
+                if available.issuperset(today.dated) and today.symbols.intersection(self.unknowns):
+                    guards[today, power] = None
+        return list(guards)
