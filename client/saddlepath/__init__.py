@@ -1,0 +1,65 @@
+"""Third-order and global solutions of Dynare models, for thousands of parameter draws.
+
+import saddlepath as sp
+
+with sp.connect() as client:
+    solution = client.model("sudden_stop").solve(method="global")
+    print(solution.binding_share)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from saddlepath.errors import (
+    ModelError,
+    RequestError,
+    SaddlepathError,
+    ServerError,
+    SolutionWarning,
+    SolveError,
+    Status,
+)
+
+if TYPE_CHECKING:
+    from saddlepath.client import Client, connect
+    from saddlepath.model import Model
+    from saddlepath.results import Result
+    from saddlepath.solution import Solution
+    from saddlepath.tables import read_table
+
+__version__ = "0.1.0"
+__all__ = [
+    "Client",
+    "Model",
+    "ModelError",
+    "RequestError",
+    "Result",
+    "SaddlepathError",
+    "ServerError",
+    "Solution",
+    "SolutionWarning",
+    "SolveError",
+    "Status",
+    "connect",
+    "read_table",
+]
+
+# These need pandas and gRPC, which `saddlepath --help` should not wait for.
+_HOMES = {
+    "Client": "client",
+    "connect": "client",
+    "Model": "model",
+    "Result": "results",
+    "Solution": "solution",
+    "read_table": "tables",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'saddlepath' has no attribute '{name}'")
+    return getattr(import_module(f"saddlepath.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

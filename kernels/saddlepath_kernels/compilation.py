@@ -1,7 +1,7 @@
 """Compile functions in 64 bits, for fixed shapes."""
 
-import threading
 from collections.abc import Callable
+from functools import cache, cached_property
 from typing import Any, Generic, TypeVar
 
 import jax
@@ -12,6 +12,37 @@ Array = Any  # a JAX array inside a kernel, a NumPy array outside
 Floats = NDArray[np.float64]
 Result = TypeVar("Result")
 
+_WANTED_OPTIONS: dict[str, Any] = {
+    # On a CPU, XLA drops barriers before it fuses, then recomputes shared values in every reader.
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+    # The older code generator compiles in two thirds of the time, and its code is as fast.
+    "xla_cpu_use_fusion_emitters": False,
+    # Loops of small operations then run in order, on one thread.
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+}
+
+
+@cache
+def _compiler_options() -> dict[str, Any]:
+    """Those of the wanted options that this version of XLA knows. None changes a result."""
+
+    def accepted(options: dict[str, Any]) -> bool:
+        try:
+            jax.jit(lambda x: x, compiler_options=options).lower(0.0).compile()
+        except (RuntimeError, ValueError):
+            return False
+        return True
+
+    if accepted(_WANTED_OPTIONS):
+        return _WANTED_OPTIONS
+    return {name: value for name, value in _WANTED_OPTIONS.items() if accepted({name: value})}
+
+
+def keep(values: Result) -> Result:
+    """Have these values computed once and stored."""
+    kept: Result = jax.lax.optimization_barrier(values)
+    return kept
+
 
 class Kernel(Generic[Result]):
     """A compiled function from NumPy arrays to NumPy arrays.
@@ -20,22 +51,15 @@ class Kernel(Generic[Result]):
     """
 
     def __init__(self, function: Callable[..., Result]) -> None:
-        self.jitted = jax.jit(function)
-        self._seen: set[object] = set()
-        self._first_call = threading.Lock()
+        self.function = function
+
+    @cached_property
+    def _compiled(self) -> Any:
+        return jax.jit(self.function, compiler_options=_compiler_options())
 
     def __call__(self, *args: Any) -> Result:
-        shapes = tuple(np.shape(leaf) for leaf in jax.tree.leaves(args))
-        if shapes in self._seen:
-            return self._run(args)
-        with self._first_call:  # or every thread would compile its own copy
-            result = self._run(args)
-            self._seen.add(shapes)
-            return result
-
-    def _run(self, args: tuple[Any, ...]) -> Result:
         with jax.enable_x64():
-            result: Result = jax.tree.map(np.asarray, self.jitted(*args))
+            result: Result = jax.tree.map(np.asarray, self._compiled(*args))
             return result
 
 
@@ -57,18 +81,14 @@ class BatchedKernel(Generic[Result]):
         results = []
         for start in range(0, count, self.width):
             stop = start + self.width
-            rows = slice(start, stop) if stop <= count else np.arange(start, stop).clip(max=count - 1)
+            rows = (
+                slice(start, stop) if stop <= count else np.arange(start, stop).clip(max=count - 1)
+            )
             results.append(take(self.kernel(*take(args, rows)), slice(count - start)))
         if len(results) == 1:
             return results[0]
         joined: Result = jax.tree.map(lambda *parts: np.concatenate(parts), *results)
         return joined
-
-
-def width_for(numbers_per_draw: float) -> int:
-    """As many draws as keep a kernel's working set near a core's cache."""
-    fitting = 2 ** int(np.log2(max(1.0, 2**17 / max(numbers_per_draw, 1))))
-    return int(min(fitting, 256)) if fitting >= 8 else 1
 
 
 def take(tree: Result, rows: Any) -> Result:

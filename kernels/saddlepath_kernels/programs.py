@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
 
-from saddlepath_kernels.compilation import Array
+from saddlepath_kernels.compilation import Array, keep
 from saddlepath_models.graph.expressions import Expr, Symbol, evaluate
 from saddlepath_models.graph.operations import operation_table
 from saddlepath_models.graph.schedule import WIDTH, schedule
@@ -48,11 +48,15 @@ def interpreted(inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> Callable[[
     return run
 
 
-def inlined(outputs: Sequence[Expr], values: Mapping[Symbol, Array], points: int) -> Array:
-    """One JAX operation a node, as [output, point]: quick to run, for small graphs in hot loops."""
-    results = evaluate(outputs, values, _OPERATIONS)
-    rows = [jnp.broadcast_to(jnp.asarray(result, float), (points,)) for result in results]
-    return jnp.stack(rows) if rows else jnp.zeros((0, points))
+def inlined(outputs: Sequence[Expr], values: Mapping[Symbol, Array]) -> list[Array]:
+    """One JAX operation a node: quick to run, for small graphs in hot loops."""
+    return evaluate(outputs, values, _OPERATIONS)
+
+
+def stacked(rows: Sequence[Array], points: int) -> Array:
+    """[row, point], from rows that may be scalars."""
+    full = [jnp.broadcast_to(jnp.asarray(row, float), (points,)) for row in rows]
+    return jnp.stack(keep(full)) if full else jnp.zeros((0, points))
 
 
 class Sparse:

@@ -75,7 +75,9 @@ class StaticSystem:
         def step(search: _Search) -> _Search:
             row, column = scales(search)
             residual = row * search.residual
-            damping = jnp.where(marquardt, 1e-5 * 3.0**search.caution, 0) * jnp.linalg.norm(residual)
+            damping = jnp.where(marquardt, 1e-5 * 3.0**search.caution, 0) * jnp.linalg.norm(
+                residual
+            )
             top = jnp.column_stack([row[:, None] * search.jacobian * column, -residual])
             bottom = (damping + _LEAST_DAMPING) * jnp.eye(count, count + 1)
             factor = jnp.linalg.qr(jnp.vstack([top, bottom]), mode="r")

@@ -7,7 +7,8 @@ import numpy as np
 from jax import lax
 
 from saddlepath_kernels.calibration import Calibrator, Economy
-from saddlepath_kernels.compilation import Array, BatchedKernel, Floats, take, width_for
+from saddlepath_kernels.compilation import Array, BatchedKernel, Floats, take
+from saddlepath_kernels.sizes import width_for
 from saddlepath_kernels.static_system import StaticSystem
 from saddlepath_kernels.verdict import Status, Verdict
 from saddlepath_models import Model
@@ -69,7 +70,9 @@ class SteadyStateSolver:
             share = jnp.minimum(reached + length, 1)
             between = jnp.where(share == 1, given, origin + share * (given - origin))
             parameters = self._calibrate(between).parameters
-            new, found = self._system.newton(parameters, point, marquardt, jnp.where(direct, 300, 12))
+            new, found = self._system.newton(
+                parameters, point, marquardt, jnp.where(direct, 300, 12)
+            )
             found &= (self._system.violations(parameters, new) <= 1).all()
             length = jnp.where(found, 2 * length, jnp.where(direct, 0, (share - reached) / 4))
             return jnp.where(found | direct, new, point), jnp.where(found, share, reached), length
@@ -92,10 +95,14 @@ class SteadyStateSolver:
         self, given: Floats, guesses: Floats, from_base: bool = True
     ) -> tuple[Floats, Array, list[tuple[str, ...]]]:
         """Try one strategy after another on the draws that are still unsolved."""
-        own_guess = "the steady state was found only from a guess of our own; check that it is yours"
+        own_guess = (
+            "the steady state was found only from a guess of our own; check that it is yours"
+        )
         strategies = [(given, guesses, marquardt, tuple[str, ...]()) for marquardt in (False, True)]
         if self._model.calibration.closed_form:
-            note = "steady_state_model breaks a constraint, so the steady state is in another regime"
+            note = (
+                "steady_state_model breaks a constraint, so the steady state is in another regime"
+            )
             strategies = [(*strategy[:3], (note,)) for strategy in strategies]
         else:
             unknown = (guesses == 0) | ~np.isfinite(guesses)

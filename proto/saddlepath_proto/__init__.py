@@ -1,0 +1,1 @@
+"""The wire protocol that clients and servers share."""

@@ -1,0 +1,5 @@
+"""The gRPC service.
+
+The front (`service`, `batches`, `catalog`) checks requests and never imports JAX. It hands
+`tasks` to a `pool` of processes, which run the kernels through the `worker` package.
+"""

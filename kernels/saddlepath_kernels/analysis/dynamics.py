@@ -18,6 +18,10 @@ class Paths(NamedTuple):
     failed: Array  # [period, path]: the period has no solution, or the path has exploded
     outside: Array  # [period, path]: the state is well beyond where the solution was fitted
 
+    def usable(self) -> Floats:
+        """[period, variable] of the first path, with NaN from its first failure on."""
+        return np.where(self.failed[:, :1].cumsum(0) > 0, np.nan, self.levels[:, :, 0])
+
 
 class Dynamics(ABC):
     """A state is an array whose last axis runs over paths."""

@@ -21,7 +21,9 @@ def initial_levels(model: Model, steady_state: Floats, initial: Mapping[str, flo
 def random_shocks(dynamics: Dynamics, periods: int, seed: int) -> Floats:
     """[period, shock]. One seed gives the same shocks whatever the method."""
     factor = dynamics.economy.shock_factor
-    return np.asarray(np.random.default_rng(seed).standard_normal((periods, len(factor))) @ factor.T)
+    return np.asarray(
+        np.random.default_rng(seed).standard_normal((periods, len(factor))) @ factor.T
+    )
 
 
 def impulse_response(dynamics: Dynamics, state: Floats, impulse: Floats, periods: int) -> Paths:

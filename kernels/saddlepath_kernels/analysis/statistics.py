@@ -22,7 +22,9 @@ class Simulated(NamedTuple):
     failed_share: float
 
 
-def simulate_statistics(model: Model, dynamics: Dynamics, seed: int, stretches: int = 8) -> Simulated:
+def simulate_statistics(
+    model: Model, dynamics: Dynamics, seed: int, stretches: int = 8
+) -> Simulated:
     """For a solution that respects its constraints."""
     rest = dynamics.economy.steady_state
     sums = np.zeros((2, len(rest), dynamics.lanes))
@@ -53,5 +55,7 @@ def violation_share(model: Model, dynamics: Dynamics, seed: int) -> Floats:
         _, ahead = dynamics.advance(stretch.after, 0 * stretch.shocks[:1])
         before, now = stretch.paths.levels
         values = bind(model, dynamics.economy, before, now, ahead.levels[0], stretch.shocks[-1])
-        counts.append([np.mean(constraints.broken(model, x, values, rest)) for x in model.constraints])
+        counts.append(
+            [np.mean(constraints.broken(model, x, values, rest)) for x in model.constraints]
+        )
     return np.asarray(np.mean(counts, axis=0))

@@ -82,7 +82,9 @@ class Expansion:
             Jacobian(*jnp.split(self._jacobian.dense(first), self._argument_splits, axis=1)),
             *self.law.matrices(law),
             [
-                group._replace(second=gather(higher, group.second), third=gather(higher, group.third))
+                group._replace(
+                    second=gather(higher, group.second), third=gather(higher, group.third)
+                )
                 for group in self._curvatures
             ],
         )

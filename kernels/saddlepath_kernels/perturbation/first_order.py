@@ -65,14 +65,18 @@ def first_order(expansion: Expansion, economy: Economy, known: Array) -> FirstOr
     both = jnp.hstack([jacobian.lagged, jacobian.forward])
     start = -jnp.linalg.solve(impact_matrix(expansion, jacobian, shift), both)
     back, ahead = jnp.split(start, [len(lagged)], axis=1)
-    found = shift + stable_solution(back[lagged], ahead[lagged], back[forward] - shift, ahead[forward])
+    found = shift + stable_solution(
+        back[lagged], ahead[lagged], back[forward] - shift, ahead[forward]
+    )
     forward_rule = jnp.where(jnp.isnan(known), found, known)
 
     inverse = -jnp.linalg.inv(impact_matrix(expansion, jacobian, forward_rule))
     on_states, feedback = jnp.split(inverse @ both, [len(lagged)], axis=1)
     drift = driver_transition(from_lags)
     direct = inverse @ (jacobian.drivers + jacobian.next_drivers @ drift)
-    on_drivers = direct + feedback @ sylvester(direct[forward], [feedback[forward].T, drift]) @ drift
+    on_drivers = (
+        direct + feedback @ sylvester(direct[forward], [feedback[forward].T, drift]) @ drift
+    )
 
     def largest(matrix: Array) -> Array:
         return jnp.abs(matrix).max(initial=0)

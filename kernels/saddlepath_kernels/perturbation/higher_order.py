@@ -83,7 +83,8 @@ def higher_order(expansion: Expansion, order: int, parameters: Array, rule: Rule
         first, g2, g_ss, first.arguments(pushed, g2), first.arguments(spread + ahead, g_ss)
     )
     return rule._replace(
-        cubic=_all_rows(expansion, rule, g3, 3) / 6, risk_slope=_all_rows(expansion, rule, g_wss) / 2
+        cubic=_all_rows(expansion, rule, g3, 3) / 6,
+        risk_slope=_all_rows(expansion, rule, g_wss) / 2,
     )
 
 
@@ -152,7 +153,9 @@ def _all_rows(expansion: Expansion, rule: Rule, unknowns: Array, degree: int = 0
     processes = jnp.zeros((len(law.process_rows), *unknowns.shape[1:]))
     if degree:
         (logs,) = np.nonzero(law.in_logs)
-        diagonal = packing(len(rule.from_lags), degree).position[(len(rule.lagged) + logs,) * degree]
+        diagonal = packing(len(rule.from_lags), degree).position[
+            (len(rule.lagged) + logs,) * degree
+        ]
         processes = processes.at[logs, diagonal].set(rule.steady_state[law.process_rows[logs]])
     order = np.argsort(np.concatenate([expansion.unknown_rows, law.process_rows]))
     return gather(jnp.concatenate([unknowns, processes]), order, 0)

@@ -35,7 +35,7 @@ def sylvester(constant: Array, matrices: Sequence[Array], doublings: int = MAX_D
         return constant
     distinct = list({id(matrix): matrix for matrix in matrices}.values())
     which = [[id(x) for x in distinct].index(id(matrix)) for matrix in matrices]
-    State = tuple[Array, list[Array], Array]  # noqa: N806
+    State = tuple[Array, list[Array], Array]
 
     def unfinished(state: State) -> Array:
         sizes = [size(power) for power in state[1]]
@@ -78,7 +78,7 @@ def stable_solution(e: Array, y: Array, x: Array, f: Array) -> Array:
     """
     if not x.size:
         return x
-    State = tuple[Array, Array, Array, Array, Array]  # noqa: N806
+    State = tuple[Array, Array, Array, Array, Array]
 
     def double(state: State) -> State:
         e, y, x, f, count = state

@@ -159,7 +159,9 @@ def _third_order(
     f_r += s @ b @ k2_variance + jnp.einsum("yab,cbad->ycd", b, z_z)
     x_www = system.with_hermite(system.to_states @ f_www, 3)
     next_www = system.to_states @ f_www + system.a @ x_www
-    fed = lax.map(lambda row: jnp.tensordot(triples.unpack(row), q_states, ((1, 2), (1, 2))), next_www)
+    fed = lax.map(
+        lambda row: jnp.tensordot(triples.unpack(row), q_states, ((1, 2), (1, 2))), next_www
+    )
     x_r = sylvester(h @ (system.states_of(f_r) @ a_t + fed), [a_t, h_t, a_t])
     weighted = (triples.multiplicity * rule.cubic).T
 

@@ -40,8 +40,12 @@ def blanchard_kahn(
         return _no_stable(roots, _loading(space, now, later, moduli[stable:states]))
     if excess > 0:
         roots = moduli[states:stable]
-        cause = f"{excess} root(s) too few lie outside the unit circle, so many solutions are stable"
-        return Verdict(Status.INDETERMINATE, cause + _blame(roots, _loading(space, now, later, roots)))
+        cause = (
+            f"{excess} root(s) too few lie outside the unit circle, so many solutions are stable"
+        )
+        return Verdict(
+            Status.INDETERMINATE, cause + _blame(roots, _loading(space, now, later, roots))
+        )
     on_states = basis[:states, :states]
     if len(explosive) or (states and np.linalg.cond(on_states) > 1e9):
         cause = "the rank condition fails: the stable roots do not belong to the states"
@@ -81,5 +85,7 @@ def _singularity(space: StateSpace, now: Floats, later: Floats) -> Verdict | Non
     names = [f"'{space.model.equations[row].name}'" for row in space.rows]
     equations = ", ".join(_heaviest(names, np.abs(left[states:, -1]), 1e-3))
     variables = ", ".join(_heaviest(list(space.unknowns), np.abs(right[-1, states:]), 1e-3))
-    cause = f"the linearised model is singular: {equations} are collinear, and leave {variables} free"
+    cause = (
+        f"the linearised model is singular: {equations} are collinear, and leave {variables} free"
+    )
     return Verdict(Status.INDETERMINATE, cause)

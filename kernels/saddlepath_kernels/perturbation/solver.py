@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath_kernels.calibration import Economy
-from saddlepath_kernels.compilation import BatchedKernel, Floats, replaced, take, width_for
+from saddlepath_kernels.compilation import BatchedKernel, Floats, replaced, take
 from saddlepath_kernels.memo import Memo
 from saddlepath_kernels.perturbation.expansion import Expansion
 from saddlepath_kernels.perturbation.first_order import FirstOrder, first_order
@@ -17,6 +17,7 @@ from saddlepath_kernels.perturbation.moments import Moments, moments
 from saddlepath_kernels.perturbation.responses import impulse_responses, risk_shift
 from saddlepath_kernels.perturbation.roots import blanchard_kahn
 from saddlepath_kernels.perturbation.rule import Rule
+from saddlepath_kernels.sizes import rule_numbers, width_for
 from saddlepath_kernels.verdict import Status, Verdict
 from saddlepath_models.graph.exogenous import StateSpace
 from saddlepath_models.graph.expressions import evaluate_stacked
@@ -29,15 +30,6 @@ class PerturbationSolver:
     def __init__(self, space: StateSpace) -> None:
         self._space = space
         self._memo = Memo()
-
-    def numbers_per_draw(self, order: int) -> int:
-        """The size of a rule, which sets batch widths and memory estimates."""
-        space = self._space
-        count, width = len(space.model.variables), len(space.lagged) + len(space.drivers)
-        return count * (count + math.comb(width + order, order))
-
-    def width(self, order: int) -> int:
-        return width_for(self.numbers_per_draw(order))
 
     def first_order(self, economies: Economy) -> tuple[Rule, list[Verdict]]:
         expansion = self._expansion(1)
@@ -57,16 +49,22 @@ class PerturbationSolver:
             second: FirstOrder = kernel(take(economies, np.array(retry)), known[retry])
             rules = replaced(rules, retry, second.rule)
             for row in np.array(retry)[~second.solves]:
-                cause = "the linearised model is too ill-conditioned to solve; rescale its variables"
+                cause = (
+                    "the linearised model is too ill-conditioned to solve; rescale its variables"
+                )
                 verdicts[row] = Verdict(Status.NOT_CONVERGED, cause)
         return rules, verdicts
 
-    def raise_order(self, economies: Economy, rules: Rule, order: int) -> tuple[Rule, list[Verdict]]:
+    def raise_order(
+        self, economies: Economy, rules: Rule, order: int
+    ) -> tuple[Rule, list[Verdict]]:
         """From determinate first-order rules to rules of order 2 or 3."""
         expansion = self._expansion(order)
         kernel = self._kernel("higher order", order, partial(higher_order, expansion, order))
         rules = kernel(economies.parameters, rules)
-        terms = [x for x in (rules.quadratic, rules.risk, rules.cubic, rules.risk_slope) if x is not None]
+        terms = [
+            x for x in (rules.quadratic, rules.risk, rules.cubic, rules.risk_slope) if x is not None
+        ]
         finite = np.isfinite(sum(x.reshape(len(x), -1).sum(1) for x in terms))
         return rules, [
             Verdict() if fine else self._undefined(expansion, take(economies, row))
@@ -94,10 +92,9 @@ class PerturbationSolver:
     def _expansion(self, order: int) -> Expansion:
         return self._memo.get(("expansion", order), lambda: Expansion(self._space, order))
 
-    def _kernel(
-        self, name: str, order: int, function: Callable[..., Any]
-    ) -> BatchedKernel[Any]:
-        return self._memo.get((name, order), lambda: BatchedKernel(function, self.width(order)))
+    def _kernel(self, name: str, order: int, function: Callable[..., Any]) -> BatchedKernel[Any]:
+        width = width_for(rule_numbers(self._space, order))
+        return self._memo.get((name, order), lambda: BatchedKernel(function, width))
 
     def _second_opinion(self, economy: Economy, result: FirstOrder) -> Floats | Verdict:
         expansion = self._expansion(1)
@@ -113,7 +110,9 @@ class PerturbationSolver:
         model = self._space.model
         constants = dict(zip(model.constant_symbols, economy.constants, strict=True))
         formulas = [*expansion.formulas.values(), *expansion.law.expressions]
-        owners = [f"'{model.equations[self._space.rows[key[0]]].name}'" for key in expansion.formulas]
+        owners = [
+            f"'{model.equations[self._space.rows[key[0]]].name}'" for key in expansion.formulas
+        ]
         for i in np.flatnonzero(~np.isfinite(evaluate_stacked(formulas, constants))):
             owner = owners[i] if i < len(owners) else "an exogenous process"
             cause = f"{owner} has no derivative at the steady state: "

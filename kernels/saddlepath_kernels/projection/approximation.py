@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from saddlepath_kernels.compilation import Array
+from saddlepath_kernels.compilation import Array, keep
 from saddlepath_kernels.projection import splines
 from saddlepath_kernels.projection.domain import Domain
 
@@ -23,7 +23,7 @@ class Approximation(NamedTuple):
         `sloped` must run to the last state, since each coordinate depends on earlier states.
         """
         unit, change = jax.linearize(lambda x: self.domain.to_unit(x, jnp), states)
-        fitted, by_unit = splines.evaluate(self.coefficients, unit, sloped)
+        fitted, by_unit = keep(splines.evaluate(self.coefficients, keep(unit), sloped))
         sign = self.sign[:, None]
         values = jnp.where(sign == 0, fitted, sign * jnp.exp(fitted))
         slopes = []

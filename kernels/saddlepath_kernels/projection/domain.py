@@ -49,7 +49,9 @@ def fit_domain(sample: Floats, in_logs: Array, is_driver: Array, least_width: Fl
     covariance = centred @ centred.T / centred.shape[1]
     shear = np.eye(len(sample))
     for i in range(1, len(sample)):
-        earlier = covariance[:i, :i] + np.diag(1e-3 * covariance.diagonal()[:i] + least_width[:i] ** 2)
+        earlier = covariance[:i, :i] + np.diag(
+            1e-3 * covariance.diagonal()[:i] + least_width[:i] ** 2
+        )
         slopes = np.linalg.solve(earlier, covariance[:i, i])
         if slopes @ covariance[:i, i] > _SHEAR_FROM * covariance[i, i] + least_width[i] ** 2:
             shear[i, :i] = -slopes

@@ -8,9 +8,10 @@ from jax import lax
 
 from saddlepath_kernels.analysis.dynamics import BLOCK, Dynamics, Paths
 from saddlepath_kernels.calibration import Economy
-from saddlepath_kernels.compilation import Array, Floats, Kernel
+from saddlepath_kernels.compilation import Array, Floats, Kernel, keep
+from saddlepath_kernels.programs import stacked
 from saddlepath_kernels.projection.approximation import Approximation
-from saddlepath_kernels.projection.period import end_state, solve_period
+from saddlepath_kernels.projection.period import Period, solve_period
 from saddlepath_kernels.projection.system import PeriodSystem, Setting
 
 _REACH = 0.1  # of the domain's width: how far beyond it extrapolation is taken on trust
@@ -39,17 +40,21 @@ def advance(
         gaps = jnp.where(in_logs, jnp.log(processes / rest), processes - rest)
         drivers = setting.from_lags @ gaps + setting.from_shocks @ shock
         guess = levels[system.unknown_rows]
-        unknowns, solved = solve_period(system, setting, approximation, lagged, drivers, guess, 1e-10)
+        period = Period(setting, approximation, lagged, keep(drivers))
+        unknowns, solved = solve_period(system, period, guess, 1e-8)
         gaps = drivers[: len(rest)]
         processes = jnp.where(in_logs, rest * jnp.exp(gaps), rest + gaps)
-        state = end_state(system, lagged, drivers, unknowns)
+        values = system.bind(setting.constants, lagged, drivers, unknowns)
+        state = stacked([values[s] for s in system.state], len(solved))
         outside = (jnp.abs(approximation.domain.to_unit(state, jnp) - 0.5) > 0.5 + _REACH).any(0)
         levels = jnp.concatenate([unknowns, processes])[order]
         return levels, Block(Paths(levels, ~solved, outside & solved), state)
 
     def record(t: Array, carry: tuple[Array, Block]) -> tuple[Array, Block]:
         levels, (paths, state) = one_period(carry[0], shocks[t])
-        history = Paths(*(all_.at[t].set(new) for all_, new in zip(carry[1].paths, paths, strict=True)))
+        history = Paths(
+            *(all_.at[t].set(new) for all_, new in zip(carry[1].paths, paths, strict=True))
+        )
         return levels, Block(history, carry[1].states.at[t].set(state))
 
     flags = jnp.zeros((BLOCK, levels.shape[1]), bool)
@@ -97,5 +102,7 @@ class GlobalDynamics(Dynamics):
         state, block = self.advance_with_states(state, shocks, periods)
         return state, block.paths
 
-    def advance_with_states(self, state: Floats, shocks: Floats, periods: int) -> tuple[Floats, Block]:
+    def advance_with_states(
+        self, state: Floats, shocks: Floats, periods: int
+    ) -> tuple[Floats, Block]:
         return self._kernel(self._setting, self.approximation, state, shocks, periods)

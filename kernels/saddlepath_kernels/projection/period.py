@@ -6,23 +6,26 @@ Arrays have the point as their last axis, so that each operation runs over a lon
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
-from saddlepath_kernels.compilation import Array
-from saddlepath_kernels.programs import Sparse, inlined
+from saddlepath_kernels.compilation import Array, keep
+from saddlepath_kernels.programs import inlined, stacked
 from saddlepath_kernels.projection.approximation import Approximation
 from saddlepath_kernels.projection.system import PeriodSystem, Setting
+from saddlepath_models.graph.expressions import Symbol
 
 _BOLD_STEPS = 8  # full Newton steps from the guess, before a careful search from the anchor
 _MAX_STEPS = 60
 
 
-class _Linearisation(NamedTuple):
-    residual: Array
-    jacobian: Array
-    valid: Array
-    lower: Array
-    upper: Array
+class Period(NamedTuple):
+    """All that is given when a period is solved."""
+
+    setting: Setting
+    approximation: Approximation
+    lagged: Array
+    drivers: Array
 
 
 class _Search(NamedTuple):
@@ -35,32 +38,25 @@ class _Search(NamedTuple):
 
 
 def solve_period(
-    system: PeriodSystem,
-    setting: Setting,
-    approximation: Approximation,
-    lagged: Array,
-    drivers: Array,
-    guess: Array,
-    tolerance: float,
-    skipped: Array = False,
+    system: PeriodSystem, period: Period, guess: Array, tolerance: float, skipped: Array = False
 ) -> tuple[Array, Array]:
     """The unknowns, and whether they solve the period. Points in `skipped` get no careful search."""
-    points = guess.shape[1]
-    anchor = jnp.broadcast_to(setting.anchor[:, None], guess.shape)
-    scale = setting.unknown_scale[:, None]
+    setting, columns = period.setting, np.array(system.reduced.columns, int)
+    guess, ones = guess[columns], jnp.ones(guess.shape[1])
+    anchor, scale = setting.anchor[columns, None] * ones, setting.unknown_scale[columns, None]
 
     def search(state: _Search) -> _Search:
         careful = state.count >= _BOLD_STEPS
-        trial = state.point + state.length * state.step
-        local = _linearise(system, setting, approximation, lagged, drivers, trial, careful)
-        merit = jnp.sqrt((local.residual**2).sum(0))
-        step = -scale * _solve_small(local.jacobian, local.residual)
-        usable = local.valid & jnp.isfinite(merit) & jnp.isfinite(step).all(0)
+        trial = keep(state.point + state.length * state.step)
+        residual, jacobian, valid = keep(_linearise(system, period, trial, careful))
+        merit = jnp.sqrt(sum(x * x for x in residual))
+        step = keep(-scale * _solve_small(jacobian, residual))
+        usable = valid & jnp.isfinite(merit + sum(step))
         # A search stuck at a jump or a kink moves on rather than shrink for ever.
         accepted = usable & (~careful | (merit < state.merit) | (state.length < 0.01))
-        solved = usable & (merit < tolerance)
-        last_step = jnp.where(jnp.abs(step) < 1e3 * tolerance * scale, step, 0)
-        final = _onto_bounds(system, setting, trial + last_step, local, tolerance)
+        accepted, solved = keep((accepted, usable & (merit < tolerance)))
+        # The step from a solved point doubles its digits at no cost.
+        final = trial + jnp.where(jnp.abs(step) < 1e3 * tolerance * scale, step, 0)
         point = jnp.where(solved, final, jnp.where(accepted, trial, state.point))
         restart = (state.count + 1 == _BOLD_STEPS) & ~solved
         return _Search(
@@ -76,60 +72,78 @@ def solve_period(
         given_up = skipped & (state.count >= _BOLD_STEPS)
         return (state.count < _MAX_STEPS) & ~(state.done | given_up).all()
 
-    # Reaching the guess as a step from the anchor lets an impossible guess be backed away from.
-    ones = jnp.ones(points)
-    first = _Search(anchor, guess - anchor, ones, jnp.inf * ones, ones < 0, jnp.array(0))
-    last = lax.while_loop(unfinished, search, first)
-    return jnp.where(last.done, last.point, anchor), last.done
+    point, done = anchor, ones > 0
+    if len(columns):
+        # Reaching the guess as a step from the anchor lets an impossible guess be backed out of.
+        first = _Search(anchor, guess - anchor, ones, jnp.inf * ones, ~done, jnp.array(0))
+        point, _, _, _, done, _ = lax.while_loop(unfinished, search, first)
+    unknowns = keep(_all_unknowns(system, period, point))
+    done &= jnp.isfinite(unknowns).all(0)
+    return jnp.where(done, unknowns, setting.anchor[:, None]), done
 
 
-def end_state(system: PeriodSystem, lagged: Array, drivers: Array, unknowns: Array) -> Array:
-    symbols = [*system.lagged, *system.drivers, *system.unknowns]
-    rows = jnp.array([symbols.index(s) for s in system.state], int)
-    return jnp.concatenate([lagged, drivers, unknowns])[rows]
+def _bind(
+    system: PeriodSystem, period: Period, point: Array, sloped: range
+) -> tuple[dict[Symbol, Array], list[Array]]:
+    """Every symbol's value at a point, and the expectations' slopes in the states in `sloped`."""
+    now: list[Array] = [None] * len(system.unknowns)
+    for column, value in zip(system.reduced.columns, point, strict=True):
+        now[column] = value
+    values = system.bind(period.setting.constants, period.lagged, period.drivers, now)
+    state = stacked([values[s] for s in system.state], point.shape[1])
+    expected, slopes = keep(period.approximation(state, sloped))
+    return values | dict(zip(system.expectations, expected, strict=True)), slopes
+
+
+def _all_unknowns(system: PeriodSystem, period: Period, point: Array) -> Array:
+    """A variable within rounding of a bound is put exactly on it."""
+    results = inlined(system.reduced.results, _bind(system, period, point, range(0))[0])
+    unknowns, bounds = results[: len(system.unknowns)], results[len(system.unknowns) :]
+    for (_, column, side, _), bound in zip(system.limits, bounds, strict=True):
+        near = side * (unknowns[column] - bound) < 1e-11 * period.setting.unknown_scale[column]
+        unknowns[column] = jnp.where(near, bound, unknowns[column])
+    return stacked(unknowns, point.shape[1])
 
 
 def _linearise(
-    system: PeriodSystem,
-    setting: Setting,
-    approximation: Approximation,
-    lagged: Array,
-    drivers: Array,
-    unknowns: Array,
-    careful: Array,
-) -> _Linearisation:
-    """The scaled complementarity residual, and its slopes in the scaled unknowns."""
-    count, points = unknowns.shape
+    system: PeriodSystem, period: Period, point: Array, careful: Array
+) -> tuple[Array, Array, Array]:
+    """The scaled residual, its slopes in the scaled unknowns, and whether signs are as at rest."""
+    setting, reduced = period.setting, system.reduced
+    count, points = point.shape
     sloped = range(int(system.is_driver.sum()), len(system.state))
-    expected, by_state = approximation(end_state(system, lagged, drivers, unknowns), sloped)
-    values = system.bind(setting.constants, lagged, drivers, unknowns)
-    values |= zip(system.expectations, lax.optimization_barrier(expected), strict=True)
-    functions, slopes, guards = (
-        inlined(group, values, points)
-        for group in (system.functions, [*system.slopes.values()], [x for x, _ in system.guards])
-    )
-    shape = (len(functions), count + len(expected))
-    dense = Sparse(shape, list(system.slopes)).dense(lax.optimization_barrier(slopes))
-    columns = list(dense[:, :count].swapaxes(0, 1))
-    for state, slope in zip(sloped, by_state, strict=True):
-        if system.state[state] in system.unknowns:
-            columns[system.unknowns.index(system.state[state])] += (dense[:, count:] * slope).sum(1)
-    jacobian = jnp.stack(columns, 1) * setting.unknown_scale[:, None]
+    values, by_state = _bind(system, period, point, sloped)
+    through = {system.state[i]: slope for i, slope in zip(sloped, by_state, strict=True)}
+    functions = inlined(reduced.functions, values)
 
-    residual = list(functions[:count] / setting.equation_scale[:, None])
-    rows = list(jacobian[:count] / setting.equation_scale[:, None, None])
-    pairs = len(system.bounded)
-    for pair, (row, column) in enumerate(zip(system.bounded_rows, system.bounded, strict=True)):
-        scale, own = setting.unknown_scale[column], jnp.eye(count)[column][:, None]
-        for limit, sign in ((count + pairs + pair, -1), (count + pair, 1)):
-            if abs(system.functions[limit].value or 0) != jnp.inf:
-                gap = (unknowns[column] - functions[limit]) / scale
-                value, on_gap, on_residual = _both(sign * gap, sign * residual[row], careful)
-                residual[row] = sign * value
-                rows[row] = on_gap * (own - jacobian[limit] / scale) + on_residual * rows[row]
-    valid = ~(guards * setting.guard_sign[:, None] < 0).any(0)
-    lower, upper = functions[count : count + pairs], functions[count + pairs :]
-    return _Linearisation(jnp.stack(residual), jnp.stack(rows), valid, lower, upper)
+    slopes: list[list[Array]] = [[0.0] * count for _ in functions]
+    partials = inlined([*reduced.slopes.values()], values)
+    for (row, argument), partial in zip(reduced.slopes, partials, strict=True):
+        if argument < count:
+            slopes[row][argument] += partial
+            continue
+        for j, column in enumerate(reduced.columns):
+            if system.unknowns[column] in through:
+                slopes[row][j] += partial * through[system.unknowns[column]][argument - count]
+
+    scales = [setting.equation_scale[row] for row in reduced.rows]
+    scales += [setting.unknown_scale[limit.column] for limit in system.limits]
+    column_scale = setting.unknown_scale[np.array(reduced.columns), None]
+    residual = [function / scale for function, scale in zip(functions, scales, strict=True)]
+    rows = [
+        stacked(x, points) * column_scale / scale for x, scale in zip(slopes, scales, strict=True)
+    ]
+    residual, rows = keep((residual, rows))
+    for gap, limit in enumerate(system.limits, count):
+        row = reduced.rows.index(limit.row)
+        both = _both(limit.side * residual[gap], limit.side * residual[row], careful)
+        residual[row] = limit.side * both[0]
+        rows[row] = both[1] * rows[gap] + both[2] * rows[row]
+
+    valid = jnp.ones(points, bool)
+    for guard, sign in zip(inlined(reduced.guards, values), setting.guard_sign, strict=True):
+        valid &= ~(guard * sign < 0)
+    return stacked(residual[:count], points), jnp.stack(rows[:count]), valid
 
 
 def _both(a: Array, b: Array, smooth: Array) -> tuple[Array, Array, Array]:
@@ -146,25 +160,13 @@ def _both(a: Array, b: Array, smooth: Array) -> tuple[Array, Array, Array]:
     )
 
 
-def _onto_bounds(
-    system: PeriodSystem, setting: Setting, point: Array, local: _Linearisation, tolerance: float
-) -> Array:
-    """Put a variable that is within the tolerance of a bound exactly on it."""
-    rows = list(point)
-    for column, lower, upper in zip(system.bounded, local.lower, local.upper, strict=True):
-        near = 2 * tolerance * setting.unknown_scale[column]
-        rows[column] = jnp.where(rows[column] < lower + near, lower, rows[column])
-        rows[column] = jnp.where(rows[column] > upper - near, upper, rows[column])
-    return jnp.stack(rows)
-
-
 def _solve_small(matrix: Array, vector: Array) -> Array:
     """Gauss-Jordan with partial pivoting across all points; LAPACK would take them one by one."""
     count = len(vector)
     if count > 20:
         return jnp.linalg.solve(matrix.transpose(2, 0, 1), vector.T[:, :, None])[:, :, 0].T
     rows = jnp.arange(count)[:, None]
-    table = jnp.concatenate([matrix, vector[:, None]], axis=1)
+    table = keep(jnp.concatenate([matrix, vector[:, None]], axis=1))
     for column in range(count):
         sizes = jnp.abs(table[:, 0])
         pivot, best, chosen = table[column], sizes[column], jnp.full(vector.shape[1], column)
@@ -172,8 +174,8 @@ def _solve_small(matrix: Array, vector: Array) -> Array:
             larger = sizes[row] > best
             pivot, best = jnp.where(larger, table[row], pivot), jnp.maximum(best, sizes[row])
             chosen = jnp.where(larger, row, chosen)
-        pivot, chosen = lax.optimization_barrier((pivot[1:] / pivot[0], chosen))
+        pivot, chosen = keep((pivot[1:] / pivot[0], chosen))
         swapped = jnp.where((rows == chosen)[:, None], table[column], table)
         reduced = swapped[:, 1:] - swapped[:, :1] * pivot
-        table = lax.optimization_barrier(jnp.where((rows == column)[:, None], pivot, reduced))
+        table = keep(jnp.where((rows == column)[:, None], pivot, reduced))
     return table[:, 0]

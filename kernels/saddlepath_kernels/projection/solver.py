@@ -31,7 +31,7 @@ from saddlepath_kernels.verdict import Status, Verdict
 from saddlepath_models.graph.exogenous import StateSpace
 
 DEFAULT_TOLERANCE = 1e-3
-_DEFAULT_AIM = 2e-5  # without a tolerance from the user, refine while errors exceed this
+_DEFAULT_AIM = 1e-4  # without a tolerance from the user, refine while errors exceed this
 _MAX_REFITS = 14
 _SHOCK_LADDER = (0.2, 0.4, 0.6, 0.8, 1.0)
 
@@ -68,7 +68,9 @@ class GlobalSolver:
     def iteration(self, knots: tuple[int, ...]) -> Kernel[Outcome]:
         return self._iterations.get(knots, lambda: Kernel(partial(iterate, self.system, knots)))
 
-    def dynamics(self, economy: Economy, approximation: Approximation, burn_in: int) -> GlobalDynamics:
+    def dynamics(
+        self, economy: Economy, approximation: Approximation, burn_in: int
+    ) -> GlobalDynamics:
         setting = self.system.setting(economy)
         return GlobalDynamics(self.advance, economy, setting, approximation, burn_in)
 
@@ -87,8 +89,12 @@ class GlobalSolver:
             excused = binding.any() if linear.status is Status.INDETERMINATE else len(binding)
             if not excused:
                 return None, linear
-            warnings = (f"the steady state's regime has no unique stable solution: {linear.message}",)
-        run = _Run(self, economy, None if isinstance(linear, Verdict) else linear, options, checkpoint)
+            warnings = (
+                f"the steady state's regime has no unique stable solution: {linear.message}",
+            )
+        run = _Run(
+            self, economy, None if isinstance(linear, Verdict) else linear, options, checkpoint
+        )
         solution, verdict = run.solve()
         return solution, verdict.warned(*warnings)
 
@@ -180,7 +186,9 @@ class _Run:
         least = 1e-3 * np.where(self.guess.in_logs, 1, self.guess.state_scale)
         return fit_domain(sample, self.guess.in_logs, self.system.is_driver, least)
 
-    def _fit(self, level: Resolution, previous: _Fit | None, scale: float, tolerance: float) -> _Fit:
+    def _fit(
+        self, level: Resolution, previous: _Fit | None, scale: float, tolerance: float
+    ) -> _Fit:
         self.checkpoint()
         domain = self._domain(previous, scale)
         states = domain.from_unit(splines.grid(level.knots))
@@ -232,7 +240,9 @@ class _Run:
         self.checkpoint()
         approximation, model = fit.outcome.approximation, self.system.space.model
         dynamics = self.solver.dynamics(self.economy, approximation, fit.burn_in)
-        accuracy = measure_accuracy(model, dynamics, level.checking_nodes(self.shocks), self.options.seed)
+        accuracy = measure_accuracy(
+            model, dynamics, level.checking_nodes(self.shocks), self.options.seed
+        )
         solution = GlobalSolution(approximation, fit.burn_in, accuracy.table)
         tolerance = self.options.tolerance or DEFAULT_TOLERANCE
         # Along a slow root, the distance to the fixed point is many times the last change.
@@ -245,12 +255,16 @@ class _Run:
         return solution, _verdict_on(accuracy, fit.failed_share, names, tolerance)
 
 
-def _verdict_on(accuracy: Accuracy, failed: float, equations: list[str], tolerance: float) -> Verdict:
+def _verdict_on(
+    accuracy: Accuracy, failed: float, equations: list[str], tolerance: float
+) -> Verdict:
     worst = int(accuracy.table[:, 0].argmax())
     error, failed = 10 ** accuracy.table[worst, 0], max(failed, accuracy.failed_share)
     if failed or accuracy.unsolved_mass > tolerance / 10:
         share = max(failed, accuracy.unsolved_mass)
-        cause = f"no solution was found in {100 * share:.2g}% of simulated periods; try smaller shocks"
+        cause = (
+            f"no solution was found in {100 * share:.2g}% of simulated periods; try smaller shocks"
+        )
     elif accuracy.outside_share > 0.005:
         cause = f"{accuracy.outside_share:.1%} of simulated periods lie outside the grid"
     elif error > tolerance:

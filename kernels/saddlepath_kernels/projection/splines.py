@@ -5,7 +5,7 @@ from functools import lru_cache
 import jax.numpy as jnp
 import numpy as np
 
-from saddlepath_kernels.compilation import Array, Floats
+from saddlepath_kernels.compilation import Array, Floats, keep
 
 
 def grid(knots: tuple[int, ...]) -> Floats:
@@ -40,12 +40,13 @@ def evaluate(coefficients: Array, unit: Array, sloped: range) -> tuple[Array, li
     for axis, size in enumerate(shape):
         first, weights, slopes = _basis(unit[axis], size - 3)
         start = start * size + first
-        bases.append((weights, slopes))
+        bases.append(keep((weights, slopes)))
     offsets = np.zeros((), np.int32)
     for size in shape:
         offsets = offsets[..., None] * size + np.arange(4, dtype=np.int32)
     flat = coefficients.reshape(len(coefficients), int(np.prod(shape)))
-    value = flat.at[:, offsets[..., None] + start].get(mode="promise_in_bounds")
+    index = offsets[..., None] + keep(start)
+    value = keep(flat.at[:, index].get(mode="promise_in_bounds", wrap_negative_indices=False))
 
     def contract(block: Array, weights: list[Array]) -> Array:
         return sum(block[:, i] * weights[i] for i in range(4))
@@ -61,11 +62,16 @@ def evaluate(coefficients: Array, unit: Array, sloped: range) -> tuple[Array, li
 
 def _basis(unit: Array, intervals: int) -> tuple[Array, list[Array], list[Array]]:
     position = unit * intervals
-    inside = jnp.clip(jnp.nan_to_num(position), 0, intervals)
+    inside = jnp.where(position > 0, jnp.minimum(position, intervals), 0)  # NaN too
     first = jnp.minimum(inside.astype(jnp.int32), intervals - 1)
     t, beyond = inside - first, position - inside
     s = 1 - t
-    values = [s * s * s / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t * t * t / 6]
+    values = [
+        s * s * s / 6,
+        2 / 3 - t * t * (1 - t / 2),
+        2 / 3 - s * s * (1 - s / 2),
+        t * t * t / 6,
+    ]
     slopes = [-s * s / 2, t * (1.5 * t - 2), s * (2 - 1.5 * s), t * t / 2]
     weights = [value + beyond * slope for value, slope in zip(values, slopes, strict=True)]
     return first, weights, [slope * intervals for slope in slopes]

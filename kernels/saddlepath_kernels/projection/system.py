@@ -8,7 +8,9 @@ import numpy as np
 from saddlepath_kernels.calibration import Economy
 from saddlepath_kernels.compilation import Array, Floats
 from saddlepath_kernels.exogenous import DriverLaw
+from saddlepath_kernels.programs import Sparse
 from saddlepath_models.graph.derivatives import sparse_derivatives
+from saddlepath_models.graph.elimination import eliminate
 from saddlepath_models.graph.exogenous import StateSpace
 from saddlepath_models.graph.expectations import split_expectations
 from saddlepath_models.graph.expressions import (
@@ -16,9 +18,10 @@ from saddlepath_models.graph.expressions import (
     Expr,
     Kind,
     Symbol,
-    constant,
     evaluate_stacked,
     shifted,
+    substitute,
+    symbol,
     walk,
 )
 
@@ -36,33 +39,78 @@ class Setting(NamedTuple):
     guard_sign: Array  # 0 where any sign will do
 
 
-class PeriodSystem:
-    """`functions` holds the residuals, then the lower bounds, then the upper ones."""
+class Limit(NamedTuple):
+    """One bound of a complementarity condition."""
 
+    row: int  # the equation
+    column: int  # the unknown
+    side: int  # 1 for a lower bound, -1 for an upper one
+    value: Expr
+
+
+class Reduced(NamedTuple):
+    """The system in the unknowns that Newton's method has to search for."""
+
+    columns: list[int]  # those unknowns
+    rows: list[int]  # the equations that remain
+    functions: list[Expr]  # their residuals, then each limit's unknown less its bound
+    slopes: dict[tuple[int, ...], Expr]  # in those unknowns, then in the expectations
+    guards: list[Expr]
+    results: list[Expr]  # all unknowns, then each limit's bound
+
+
+class PeriodSystem:
     def __init__(self, space: StateSpace) -> None:
         self.space, model = space, space.model
         self.law = DriverLaw(space)
-        equations = [model.equations[row] for row in space.rows]
-        bounds = [(i, x.bounds) for i, x in enumerate(equations) if x.bounds]
-        self.bounded_rows = np.array([row for row, _ in bounds], int)
-        self.bounded = np.array([space.unknowns.index(x.variable) for _, x in bounds], int)
-        limits = [x.lower or constant(-np.inf) for _, x in bounds]
-        limits += [x.upper or constant(np.inf) for _, x in bounds]
-        residuals = space.in_drivers([equation.residual for equation in equations])
-        split = split_expectations(space, residuals + space.in_drivers(limits))
-        self.functions, self.integrands, self.state = split.expressions, split.integrands, split.state
-        self.expectations = split.expectations
-
         self.unknowns = [Symbol(Kind.VARIABLE, name) for name in space.unknowns]
         self.lagged = [Symbol(Kind.VARIABLE, name, -1) for name in space.lagged]
         self.drivers = [driver.dated() for driver in space.drivers]
         self.unknown_rows = np.array([model.variables.index(x) for x in space.unknowns], int)
         self.lagged_rows = np.array([model.variables.index(x) for x in space.lagged], int)
-        self.is_driver = np.array([s.kind is Kind.DRIVER for s in self.state], bool)
-        (self.slopes,) = sparse_derivatives(self.functions, self.unknowns + self.expectations, 1)
-        self.guards = self._sign_guards(residuals)
 
-    def bind(self, constants: Array, lagged: Array, drivers: Array, now: Array) -> dict[Symbol, Any]:
+        equations = [model.equations[row] for row in space.rows]
+        self.limits = [
+            Limit(row, space.unknowns.index(bounds.variable), side, space.in_drivers([value])[0])
+            for row, equation in enumerate(equations)
+            if (bounds := equation.bounds)
+            for side, value in ((-1, bounds.upper), (1, bounds.lower))
+            if value is not None
+        ]
+        residuals = space.in_drivers([equation.residual for equation in equations])
+        split = split_expectations(space, residuals)
+        self.residuals, self.integrands = split.expressions, split.integrands
+        self.state, self.expectations = split.state, split.expectations
+        self.is_driver = np.array([s.kind is Kind.DRIVER for s in self.state], bool)
+        (self._slopes,) = sparse_derivatives(self.residuals, self.unknowns + self.expectations, 1)
+        self._bounded = {self.unknowns[limit.column] for limit in self.limits}
+        self._guards = self._sign_guards(residuals)
+        self.reduced = self._reduce()
+
+    def _reduce(self) -> Reduced:
+        """States stay unknowns, since the expectations are functions of them."""
+        plain = dict(enumerate(self.residuals))
+        for limit in self.limits:
+            plain.pop(limit.row, None)
+        formulas, used = eliminate(plain, [s for s in self.unknowns if s not in self.state])
+        columns = [i for i, unknown in enumerate(self.unknowns) if unknown not in formulas]
+        rows = [row for row in range(len(self.residuals)) if row not in used]
+        gaps = [symbol(*self.unknowns[limit.column]) - limit.value for limit in self.limits]
+        functions = substitute([*(self.residuals[row] for row in rows), *gaps], formulas)
+        arguments = [self.unknowns[i] for i in columns] + self.expectations
+        results = [*(symbol(*s) for s in self.unknowns), *(limit.value for limit in self.limits)]
+        return Reduced(
+            columns,
+            rows,
+            functions,
+            sparse_derivatives(functions, arguments, 1)[0],
+            substitute([base for base, _ in self._guards], formulas),
+            substitute(results, formulas),
+        )
+
+    def bind(
+        self, constants: Array, lagged: Array, drivers: Array, now: Array
+    ) -> dict[Symbol, Any]:
         symbols = [*self.space.model.constant_symbols, *self.lagged, *self.drivers, *self.unknowns]
         return dict(zip(symbols, [*constants, *lagged, *drivers, *now], strict=True))
 
@@ -92,10 +140,9 @@ class PeriodSystem:
     def setting(self, economy: Economy) -> Setting:
         values = self.at_rest(economy)
         count = len(self.unknowns)
-        slopes = np.zeros((len(self.functions), count + len(self.expectations)))
-        for key, slope in zip(self.slopes, evaluate_stacked([*self.slopes.values()], values), strict=True):
-            slopes[key] = abs(slope) if np.isfinite(slope) else 0
-        slopes = slopes[:count]
+        pattern = Sparse((count, count + len(self.expectations)), list(self._slopes))
+        slopes = pattern.dense(np.abs(evaluate_stacked([*self._slopes.values()], values)))
+        slopes[~np.isfinite(slopes)] = 0
         # An equation's scale is its response to a doubling of something. Whatever is zero or
         # tiny at rest, as multipliers are, takes its scale from the equations in turn.
         levels = np.abs([values[s] for s in self.unknowns + self.expectations])
@@ -106,8 +153,8 @@ class PeriodSystem:
         leverage = (slopes / equation_scale[:, None]).max(0, initial=0)
         scale = 1 / np.where(leverage > 0, leverage, 1)
 
-        signs = np.sign(evaluate_stacked([base for base, _ in self.guards], values))
-        powers = evaluate_stacked([power for _, power in self.guards], values)
+        signs = np.sign(evaluate_stacked([base for base, _ in self._guards], values))
+        powers = evaluate_stacked([power for _, power in self._guards], values)
         polynomial = (powers >= 0) & (powers == np.round(powers))
         return Setting(
             economy.constants,
@@ -120,8 +167,12 @@ class PeriodSystem:
         )
 
     def positive_states(self, setting: Setting) -> Array:
-        guarded = {x.symbol for (x, _), sign in zip(self.guards, setting.guard_sign, strict=True) if sign > 0}
-        guarded -= {self.unknowns[i] for i in self.bounded}  # a bound may be zero itself
+        guarded = {
+            x.symbol
+            for (x, _), sign in zip(self._guards, setting.guard_sign, strict=True)
+            if sign > 0
+        }
+        guarded -= self._bounded  # a bound may be zero itself
         return np.array([s._replace(shift=0) in guarded for s in self.state], bool)
 
     def _sign_guards(self, residuals: list[Expr]) -> list[tuple[Expr, Expr]]:
@@ -130,8 +181,7 @@ class PeriodSystem:
         These must keep their steady-state sign, or c^-2 would accept negative consumption.
         """
         mentions = Counter(s.name for residual in residuals for s in residual.dated)
-        bounded = {self.unknowns[i] for i in self.bounded}
-        reported = {s for s in self.unknowns if mentions[s.name] == 1} - bounded
+        reported = {s for s in self.unknowns if mentions[s.name] == 1} - self._bounded
         # An equation that only defines a reported ratio should not restrict the economy.
         core = [x for x in residuals if x.lead or not x.symbols & reported]
         pending = []

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import lax
 
 from saddlepath_kernels.compilation import Array
-from saddlepath_kernels.programs import inlined
+from saddlepath_kernels.programs import inlined, stacked
 from saddlepath_kernels.projection import splines
 from saddlepath_kernels.projection.approximation import Approximation, to_fitted
 from saddlepath_kernels.projection.domain import Domain
-from saddlepath_kernels.projection.period import solve_period
+from saddlepath_kernels.projection.period import Period, solve_period
 from saddlepath_kernels.projection.system import PeriodSystem, Setting
 
 _CHUNK = 512  # points solved together: they fit a cache, and a hard one delays only these
@@ -79,7 +79,9 @@ def iterate(
         return flat[..., : count * shocks].reshape(*flat.shape[:-1], count, shocks)
 
     def fitted(values: Array) -> Approximation:
-        return Approximation(domain, sign, splines.interpolate(values.reshape(start.shape) * scale, knots))
+        return Approximation(
+            domain, sign, splines.interpolate(values.reshape(start.shape) * scale, knots)
+        )
 
     state, lagged, drivers, guess = jax.tree.map(chunked, nodes)
 
@@ -89,11 +91,10 @@ def iterate(
         def solve_chunk(chunk: tuple[Array, ...]) -> tuple[Array, Array, Array]:
             state, lagged, drivers, guess, solved = chunk
             hopeless = ~solved & (loop.sweeps % 8 > 0)
-            unknowns, solved = solve_period(
-                system, setting, approximation, lagged, drivers, guess, 1e-7, hopeless
-            )
+            period = Period(setting, approximation, lagged, drivers)
+            unknowns, solved = solve_period(system, period, guess, 1e-6, hopeless)
             values = system.bind_ahead(setting.constants, state, drivers, unknowns)
-            integrands = inlined(system.integrands, values, _CHUNK)
+            integrands = stacked(inlined(system.integrands, values), _CHUNK)
             solved &= jnp.isfinite(integrands).all(0)
             return unknowns, solved, jnp.where(solved, integrands, 0)
 
@@ -112,7 +113,9 @@ def iterate(
         gaps = jnp.concatenate([(image - loop.values)[None], loop.gaps[:-1]])
         images = jnp.concatenate([image[None], loop.images[:-1]])
         # A mixed step that made things much worse is undone, and the history with it.
-        worse = (change > 3 * jnp.linalg.norm(loop.gaps[0])) | (unsolved > loop.best_unsolved + 0.05)
+        worse = (change > 3 * jnp.linalg.norm(loop.gaps[0])) | (
+            unsolved > loop.best_unsolved + 0.05
+        )
         undo = worse & (loop.depth > 1)
         depth = jnp.where(undo, 0, jnp.minimum(loop.depth + 1, _MEMORY))
         record = (change < loop.best_change) & ~undo
@@ -131,12 +134,16 @@ def iterate(
         )
 
     def unfinished(loop: _Loop) -> Array:
-        return (loop.best_change > tolerance) & (loop.stale < _PATIENCE) & (loop.sweeps < _MAX_SWEEPS)
+        return (
+            (loop.best_change > tolerance) & (loop.stale < _PATIENCE) & (loop.sweeps < _MAX_SWEEPS)
+        )
 
     values = (to_fitted(sign, start) / scale).ravel()
     history, zero, infinite = jnp.zeros((_MEMORY, len(values))), jnp.array(0), jnp.array(jnp.inf)
     solved = jnp.ones((chunks, _CHUNK), bool)
-    first = _Loop(values, guess, solved, history, history, zero, values, infinite, infinite, zero, zero)
+    first = _Loop(
+        values, guess, solved, history, history, zero, values, infinite, infinite, zero, zero
+    )
     last = lax.while_loop(unfinished, step, first)
     return Outcome(fitted(last.best), last.best_change, last.sweeps, last.best_unsolved)
 

@@ -150,7 +150,9 @@ class CalibrationReader:
         """`hidden_parameters` follow the declared ones; `auxiliaries` maps to definitions."""
         of_kind = self._declarations.of_kind
         after, set_there = self._run_closed_form()
-        parameters = {name: after.get(name, _settable(name, NAN)) for name in of_kind(Kind.PARAMETER)}
+        parameters = {
+            name: after.get(name, _settable(name, NAN)) for name in of_kind(Kind.PARAMETER)
+        }
         final = {Symbol(Kind.PARAMETER, name): value for name, value in parameters.items()}
         unset = dict.fromkeys(final, NAN)
 

@@ -22,7 +22,9 @@ def find_constraints(
         if equation.bounds:
             name = equation.bounds.variable
             if name in found:
-                cause = f"'{name}' is already bounded; give both bounds at once, as lo < {name} < hi"
+                cause = (
+                    f"'{name}' is already bounded; give both bounds at once, as lo < {name} < hi"
+                )
                 raise written[row].statement.error(cause)
             found[name] = _from_bounds(written[row], row, equation.bounds, equations)
         kinks = [x for x in walk([equation.residual]) if x.op in ("min", "max") and x.dated]

@@ -186,9 +186,13 @@ class EquationReader:
                 name = names[len(binding)]
                 branches = (residual({**binding, name: binds}) for binds in (True, False))
                 return apply("select", apply("lt", self.regimes[name].margin(), 0), *branches)
-            fitting = [x for x, d in zip(group, demands, strict=True) if d.items() <= binding.items()]
+            fitting = [
+                x for x, d in zip(group, demands, strict=True) if d.items() <= binding.items()
+            ]
             if len(fitting) != 1:
-                case = " and ".join(f"{k} {'binds' if v else 'is slack'}" for k, v in binding.items())
+                case = " and ".join(
+                    f"{k} {'binds' if v else 'is slack'}" for k, v in binding.items()
+                )
                 cause = f"'{first.equation.name}' has {len(fitting)} versions for when {case}"
                 raise first.statement.error(cause)
             return fitting[0].equation.residual

@@ -15,7 +15,9 @@ def read_prior(
 ) -> Prior | None:
     """One line of the block; None for a measurement error, which no solution depends on."""
     subject, *fields = statement.parse("prior_entry").children
-    kinds = [Kind.PARAMETER] if subject.data == "estimated_parameter" else [Kind.SHOCK, Kind.VARIABLE]
+    kinds = (
+        [Kind.PARAMETER] if subject.data == "estimated_parameter" else [Kind.SHOCK, Kind.VARIABLE]
+    )
     names = [declarations.expect(statement, name, *kinds) for name in subject.children]
     if any(declarations.kinds[name] is Kind.VARIABLE for name in names):
         return None
@@ -33,7 +35,9 @@ def read_prior(
     split = next((i for i, shape in enumerate(shapes) if shape), len(fields))
     start, moments = numbers(fields[:split]), numbers(fields[split + 1 :])
     if len(start) not in (0, 1, 3) or len(moments) > 5:
-        cause = "expected NAME[, INITIAL[, LOWER, UPPER]][, SHAPE_pdf, MEAN, STD[, P3[, P4[, SCALE]]]]"
+        cause = (
+            "expected NAME[, INITIAL[, LOWER, UPPER]][, SHAPE_pdf, MEAN, STD[, P3[, P4[, SCALE]]]]"
+        )
         raise statement.error(cause)
     missing = [math.nan] * 4
     prior = Prior(name, "".join(shapes), *[*start, *missing][:3], *[*moments, *missing][:4])

@@ -50,7 +50,7 @@ _OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
 Resolver = Callable[[Statement, Token, list[list[Expr]]], Expr | None]
 
 
-class UnknownName(Exception):  # noqa: N818 - the caller words the error
+class UnknownName(Exception):
     def __init__(self, token: Token, called: bool) -> None:
         self.token, self.called = token, called
 

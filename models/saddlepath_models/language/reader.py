@@ -41,7 +41,9 @@ def read_model(
     try:
         return _Reader(source).read()
     except RecursionError:
-        raise ModelError("the model's expressions are nested too deeply", source.locate(0)) from None
+        raise ModelError(
+            "the model's expressions are nested too deeply", source.locate(0)
+        ) from None
 
 
 class _Reader:

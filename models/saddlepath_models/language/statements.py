@@ -18,7 +18,9 @@ from saddlepath_models.language.source import Source
 _COMMENT = r"(?://|%)[^\n]*|/\*.*?\*/"
 _BLANK = re.compile(rf"(?:[\s;]+|{_COMMENT})*+", re.DOTALL)
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
-_PIECE = re.compile(rf"""({_COMMENT})|'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$|/\*|[^;'"$/%]+|.""", re.DOTALL)
+_PIECE = re.compile(
+    rf"""({_COMMENT})|'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$|/\*|[^;'"$/%]+|.""", re.DOTALL
+)
 _MATLAB_PIECE = re.compile(
     rf"""(\.\.\.[^\n]*\n|{_COMMENT})|(?<![\w)\]}}.'])'[^'\n]*'|"[^"\n]*"|\w+|.""", re.DOTALL
 )

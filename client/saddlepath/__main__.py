@@ -1,0 +1,3 @@
+from saddlepath.cli import main
+
+main()

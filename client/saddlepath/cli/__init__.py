@@ -1,0 +1,156 @@
+"""The `saddlepath` command. This file only declares it; each command imports its work when run."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from saddlepath import __version__
+from saddlepath.errors import SaddlepathError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+ModelName = Annotated[
+    str, Argument(metavar="MODEL", help="A bundled model's name, or a .mod file.")
+]
+Method = Annotated[str, Option(metavar="M", help="perturbation or global.")]
+Order = Annotated[int | None, Option(metavar="N", help="1 to 3; by default the file's, or 1.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter.")
+]
+Defines = Annotated[
+    list[str] | None, Option("-D", metavar="MACRO=VALUE", help="Define a macro variable.")
+]
+Freeze = Annotated[
+    bool, Option("--freeze", help="Do not redo the file's assignments, as in Dynare.")
+]
+Tolerance = Annotated[float | None, Option(help="The largest mean error of a global solution.")]
+Seed = Annotated[int, Option(help="For prior draws and simulations.")]
+Server = Annotated[str | None, Option(metavar="HOST:PORT", help="By default, a private server.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"saddlepath {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    server: Server = None,
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Third-order and global solutions of Dynare models, for thousands of parameter draws."""
+    if server:
+        os.environ["SADDLEPATH_SERVER"] = server
+
+
+@app.command()
+def solve(
+    model: ModelName,
+    method: Method = "perturbation",
+    order: Order = None,
+    settings: Settings = None,
+    defines: Defines = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write tables, plots and the solution.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON instead of tables.")] = False,
+    freeze: Freeze = False,
+    tolerance: Tolerance = None,
+    seed: Seed = 0,
+    server: Server = None,
+) -> None:
+    """Solve a model once, and show its steady states and moments."""
+    from saddlepath.cli import common, solving
+
+    options = {
+        "method": method,
+        "order": order,
+        "freeze": freeze,
+        "tolerance": tolerance,
+        "seed": seed,
+    }
+    parameters = common.numbers(settings)
+    with solving.failures_as_json(as_json), common.opened(server, model, defines) as loaded:
+        solving.run(loaded, parameters, options, out, as_json)
+
+
+@app.command()
+def batch(
+    model: ModelName,
+    out: Annotated[Path, Option(metavar="FILE", help="A .parquet or .csv file, a row a draw.")],
+    draws: Annotated[
+        Path | None, Option(metavar="FILE", help="A table with a column a parameter.")
+    ] = None,
+    prior: Annotated[
+        int | None, Option(metavar="N", min=1, help="Draw from the file's priors.")
+    ] = None,
+    method: Method = "perturbation",
+    order: Order = None,
+    outputs: Annotated[
+        str, Option(metavar="A,B", help="Also: irf, binding_share, accuracy.")
+    ] = "steady_state,stochastic_steady_state,moments",
+    settings: Settings = None,
+    defines: Defines = None,
+    freeze: Freeze = False,
+    tolerance: Tolerance = None,
+    seed: Seed = 0,
+    server: Server = None,
+) -> None:
+    """Solve many parameter draws, and write a row for each."""
+    if (draws is None) == (prior is None):
+        raise typer.BadParameter("give either --draws FILE or --prior N")
+    from saddlepath.cli import batching, common
+
+    options = {
+        "method": method,
+        "order": order,
+        "freeze": freeze,
+        "tolerance": tolerance,
+        "seed": seed,
+    }
+    wanted, fixed = batching.check_arguments(out, draws, outputs), common.numbers(settings)
+    with common.opened(server, model, defines) as loaded:
+        batching.run(loaded, draws or prior or 0, fixed, options, wanted, out)
+
+
+@app.command()
+def models(server: Server = None) -> None:
+    """List the bundled models."""
+    from saddlepath.cli import display
+    from saddlepath.client import connect
+
+    with connect(server) as client:
+        display.show_table(client.models().rename_axis("model").to_frame())
+
+
+@app.command()
+def serve(
+    listen: Annotated[
+        str, Option(metavar="HOST:PORT", help="Port 0 picks a free one.")
+    ] = "127.0.0.1:50051",
+    workers: Annotated[int | None, Option(metavar="N", help="By default, one a core.")] = None,
+    allow_insecure: Annotated[
+        bool, Option("--allow-insecure", help="Listen beyond loopback.")
+    ] = False,
+) -> None:
+    """Run a server. If SADDLEPATH_TOKEN is set, clients must give it."""
+    from saddlepath.private_server import server_command
+
+    flags = [] if workers is None else ["--workers", str(workers)]
+    command = server_command("--listen", listen, *flags, *["--allow-insecure"] * allow_insecure)
+    os.execv(command[0], command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="saddlepath")
+    except (SaddlepathError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)

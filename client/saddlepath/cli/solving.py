@@ -1,0 +1,109 @@
+"""`saddlepath solve`."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from saddlepath.cli import display
+from saddlepath.errors import SolveError
+from saddlepath.model import Model
+from saddlepath.solution import Solution
+
+_PLOTTED_VARIABLES = 12
+
+
+@contextmanager
+def failures_as_json(wanted: bool) -> Iterator[None]:
+    try:
+        yield
+    except SolveError as error:
+        if wanted:
+            print(json.dumps({"status": error.status, "message": error.message}))
+        raise
+
+
+def run(
+    model: Model,
+    parameters: Mapping[str, float],
+    options: Mapping[str, Any],
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    if out:
+        out.mkdir(parents=True, exist_ok=True)  # a bad path should not wait for the solve
+    with display.working(f"Solving {model.name}"):
+        solution = model.solve(parameters=parameters, **options)
+        tables: dict[str, Any] = {
+            "parameters": solution.parameters,
+            "steady_state": solution.steady_state,
+            "stochastic_steady_state": solution.stochastic_steady_state,
+            "moments": solution.moments(),
+            "binding_share": solution.binding_share,
+        }
+        if solution.method == "global":
+            tables["accuracy"] = solution.accuracy
+        if out:
+            _write(solution, tables, out)
+    if as_json:
+        _print_json(solution, tables)
+    else:
+        _show(solution, tables)
+
+
+def _print_json(solution: Solution, tables: Mapping[str, Any]) -> None:
+    document: dict[str, Any] = {
+        "model": solution.model.name,
+        "status": solution.status,
+        "method": solution.method,
+        "order": solution.order,
+        "warnings": solution.warnings,
+    }
+    for name, table in tables.items():
+        plain = table.astype(object).where(table.abs() < float("inf"), None)
+        document[name] = plain.to_dict("index") if plain.ndim == 2 else plain.to_dict()
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def _show(solution: Solution, tables: Mapping[str, Any]) -> None:
+    model, moments = solution.model, tables["moments"]
+    summary = pd.DataFrame({"steady state": tables["steady_state"]})
+    if solution.order != 1:
+        summary["stochastic steady state"] = tables["stochastic_steady_state"]
+    summary = summary.join(moments[["mean", "std"]]).loc[model.reported_variables]
+    # Rounding noise in a zero would otherwise fill the table with 1e-17.
+    summary = summary.mask(summary.abs().lt(1e-12 * summary.abs().max(axis=1), axis=0), 0.0)
+    how = "global solution" if solution.order is None else f"order {solution.order}"
+    display.show_table(summary, f"{model.name}: {how}, {moments.attrs['method']} moments")
+    if model.constraints:
+        shares = {
+            "binds when": model.constraints,
+            "share of periods": tables["binding_share"].round(4),
+        }
+        display.show_table(pd.DataFrame(shares).rename_axis("constraint"), "Constraints")
+    if "accuracy" in tables:
+        display.show_table(tables["accuracy"].round(2), "Relative errors")
+
+
+def _write(solution: Solution, tables: Mapping[str, Any], out: Path) -> None:
+    from saddlepath.batch_files import as_spreadsheet_text
+    from saddlepath.plots import plot_paths
+
+    model = solution.model
+    solution.save(out / "solution.npz")
+    for name, table in tables.items():
+        table.rename(index=as_spreadsheet_text).to_csv(out / f"{name}.csv")
+    responses = {shock: solution.irf(shock) for shock in model.shocks}
+    if responses:
+        pd.concat(responses, names=["shock"]).to_csv(out / "irf.csv")
+    for shock, response in responses.items():
+        shown = response[model.reported_variables[:_PLOTTED_VARIABLES]]
+        shown = shown.mask(shown.abs() < 1e-12 * response.abs().max(axis=None), 0.0)
+        title = f"{model.name}: deviations after a one-sd {shock}"
+        plot_paths({shock: shown}, title, model.long_names).savefig(
+            out / f"irf_{shock}.png", dpi=110
+        )
+    display.remark("note", f"wrote the solution, its tables and its plots to {out}")

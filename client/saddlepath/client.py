@@ -1,0 +1,92 @@
+"""The entry point of the Python API."""
+
+import os
+import warnings
+import weakref
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from saddlepath import model_files, storage
+from saddlepath.connection import Connection
+from saddlepath.errors import ModelError, RequestError, SolutionWarning
+from saddlepath.model import Model
+from saddlepath.private_server import PrivateServer
+from saddlepath.solution import Solution
+from saddlepath_proto.v1 import model_pb2, solver_pb2
+
+
+def connect(address: str | None = None, *, token: str | None = None) -> "Client":
+    """Connect to `address` ("host:port"), or to `SADDLEPATH_SERVER`, or to a new private server.
+
+    The token defaults to `SADDLEPATH_TOKEN`.
+    """
+    return Client(address, token=token)
+
+
+class Client:
+    """A connection to a server. Close it, or use it in a `with` block; threads may share it."""
+
+    def __init__(self, address: str | None = None, *, token: str | None = None) -> None:
+        address, private = address or os.environ.get("SADDLEPATH_SERVER"), None
+        if not address:
+            private = PrivateServer()
+            address, token = private.address, private.token
+        self._connection = Connection(address, token or os.environ.get("SADDLEPATH_TOKEN"))
+        # Models and solutions hold the connection, so the server lives as long as any of them.
+        self._stop_server = weakref.finalize(self._connection, private.stop) if private else None
+
+    @property
+    def address(self) -> str:
+        return self._connection.address
+
+    def models(self) -> "pd.Series[str]":
+        """The bundled models' summaries, by name."""
+        connection = self._connection
+        with connection.translating():
+            reply = connection.stub.ListModels(
+                solver_pb2.ListModelsRequest(), metadata=connection.metadata
+            )
+        return pd.Series({x.name: x.summary for x in reply.models}, name="summary", dtype=str)
+
+    def model(
+        self, name: str | os.PathLike[str], defines: Mapping[str, object] | None = None
+    ) -> Model:
+        """A bundled model, or a `.mod` file. `defines` sets macro variables."""
+        texts = {key: model_files.macro_text(value) for key, value in (defines or {}).items()}
+        path = Path(name).expanduser()
+        if isinstance(name, str) and name.isidentifier():
+            source = model_pb2.ModelSource(defines=texts)
+            try:
+                request = solver_pb2.LoadModelRequest(bundled_name=name, source=source)
+                return Model(self._connection, self._connection.load(request))
+            except RequestError as error:
+                # Dynare's users leave the extension out.
+                path = path if path.is_file() else path.with_suffix(".mod")
+                if not path.is_file():
+                    raise ModelError(str(error)) from None
+        request = solver_pb2.LoadModelRequest(source=model_files.read_source(path, texts))
+        description = self._connection.load(request)
+        if helper := model_files.steady_state_file(path):
+            notice = f"{helper} is never run; results differ from Dynare's if it sets parameters"
+            warnings.warn(notice, SolutionWarning, stacklevel=2)
+        return Model(self._connection, description)
+
+    def load(self, path: str | os.PathLike[str]) -> Solution:
+        """A solution that `Solution.save` wrote. The file holds its model too."""
+        source, stored = storage.read(Path(path))
+        description = self._connection.load(solver_pb2.LoadModelRequest(source=source))
+        return Solution(Model(self._connection, description), stored)
+
+    def close(self) -> None:
+        self._connection.close()
+        if self._stop_server:
+            self._stop_server()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,80 @@
+"""A channel to a server, with its errors in our terms."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+import grpc
+from google.rpc import error_details_pb2
+from grpc_status import rpc_status
+
+from saddlepath.errors import ModelError, RequestError, SaddlepathError, ServerError
+from saddlepath_proto.v1 import model_pb2, solver_pb2, solver_pb2_grpc
+
+Reply = TypeVar("Reply")
+
+
+class UnknownModelError(ServerError):
+    """The server has restarted, or has made room for other models."""
+
+
+class Connection:
+    def __init__(self, address: str, token: str | None) -> None:
+        self.address = address
+        self.metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        options = [("grpc.max_receive_message_length", 64 << 20)]
+        if address.startswith(("127.", "localhost:", "[::1]")):
+            options.append(("grpc.enable_http_proxy", 0))  # clusters often set http_proxy
+        self._channel = grpc.insecure_channel(address, options)
+        self.stub = solver_pb2_grpc.SolverStub(self._channel)
+        self._closed = False
+
+    def close(self) -> None:
+        self._closed = True
+        self._channel.close()
+
+    @contextmanager
+    def translating(self) -> Iterator[None]:
+        if self._closed:
+            raise ServerError(
+                "the client is closed; use its models and solutions before closing it"
+            )
+        try:
+            yield
+        except grpc.RpcError as error:
+            raise self._translate(error) from None
+
+    def load(self, request: solver_pb2.LoadModelRequest) -> model_pb2.Model:
+        with self.translating():
+            return self.stub.LoadModel(request, metadata=self.metadata)
+
+    def about(self, model: model_pb2.Model, call: Callable[[], Reply]) -> Reply:
+        """Make a call that names a model, and send the model first if the server lacks it."""
+        for attempt in itertools.count():
+            try:
+                with self.translating():
+                    return call()
+            except UnknownModelError:
+                if attempt == 2:
+                    raise
+                self.load(solver_pb2.LoadModelRequest(source=model.source))
+        raise AssertionError("unreachable")
+
+    def _translate(self, error: grpc.RpcError) -> SaddlepathError:
+        code, message = error.code(), error.details() or ""
+        info, status = error_details_pb2.ErrorInfo(), rpc_status.from_call(error)
+        for detail in status.details if status else []:
+            detail.Unpack(info)
+        if info.reason == "MODEL_ERROR":
+            place = info.metadata
+            return ModelError(message, place["file"], int(place["line"]), int(place["column"]))
+        if info.reason == "UNKNOWN_MODEL":
+            return UnknownModelError(message)
+        if info.reason in ("BAD_REQUEST", "TOO_LARGE"):
+            return RequestError(message)
+        if code is grpc.StatusCode.UNAVAILABLE:
+            return ServerError(f"cannot reach a server at {self.address} ({message})")
+        if code is grpc.StatusCode.UNAUTHENTICATED:
+            return ServerError(f"{self.address} refused the call: {message}; set SADDLEPATH_TOKEN")
+        return ServerError(f"{self.address} answered {code.name}: {message}")

@@ -1,0 +1,61 @@
+"""How to solve, and its form on the wire."""
+
+import operator
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from saddlepath.errors import RequestError
+from saddlepath_proto.v1 import solver_pb2 as pb
+
+METHODS = [name.removeprefix("METHOD_").lower() for name in pb.Method.keys()[1:]]
+OUTPUTS = [name.removeprefix("OUTPUT_").lower() for name in pb.Output.keys()[1:]]
+
+
+def whole_number(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
+    try:
+        number = (
+            int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+        )
+    except TypeError:
+        raise RequestError(f"{name} must be a whole number, not {value!r}") from None
+    if not least <= number <= most:
+        raise RequestError(f"{name} must be from {least} to {most:,}, not {number}")
+    return number
+
+
+def checked_seed(seed: Any) -> int:
+    return whole_number("the seed", seed, 0, 2**63 - 1)
+
+
+def _chosen(kind: str, name: str, known: list[str]) -> str:
+    if name not in known:
+        raise RequestError(f"there is no {kind} {name!r}; choose from {', '.join(known)}")
+    return f"{kind}_{name}".upper()
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str
+    order: int | None  # None for a global solution
+    seed: int = 0
+    freeze: bool = False
+    tolerance: float | None = None
+    cover: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def setup(
+        self, model_id: str, outputs: Iterable[str], irf_periods: int | None = None
+    ) -> pb.Setup:
+        if self.tolerance is not None and not 0 < self.tolerance < 1:
+            raise RequestError(f"the tolerance must lie between 0 and 1, not {self.tolerance}")
+        return pb.Setup(
+            model_id=model_id,
+            method=_chosen("method", self.method, METHODS),
+            order=self.order,
+            outputs=[_chosen("output", name, OUTPUTS) for name in outputs],
+            seed=checked_seed(self.seed),
+            irf_period_count=0 if irf_periods is None else whole_number("periods", irf_periods, 1),
+            freeze_assignments=self.freeze,
+            tolerance=self.tolerance,
+            cover={name: pb.Range(low=low, high=high) for name, (low, high) in self.cover.items()},
+        )

@@ -1,0 +1,26 @@
+"""How large a model's problems are. It needs no JAX, so a server can plan without starting it."""
+
+import math
+
+from saddlepath_models.graph.exogenous import StateSpace
+
+
+def width_for(numbers_per_draw: float) -> int:
+    """As many draws as keep a kernel's working set near a core's cache."""
+    fitting = 1 << int(math.log2(max(1.0, 2**17 / max(numbers_per_draw, 1))))
+    return min(fitting, 256) if fitting >= 8 else 1
+
+
+def rule_numbers(space: StateSpace, order: int) -> int:
+    """About how many numbers a perturbation rule and its Jacobian hold."""
+    count, width = len(space.model.variables), len(space.lagged) + len(space.drivers)
+    return count * (count + math.comb(width + order, order))
+
+
+def working_bytes(space: StateSpace, order: int, with_moments: bool) -> int:
+    """A generous estimate of the memory that one draw's perturbation takes."""
+    states, width = len(space.lagged), len(space.lagged) + len(space.drivers)
+    numbers = 12 * rule_numbers(space, order)
+    if with_moments and order == 3:
+        numbers += 6 * (states * width) ** 2 + 2 * states * width**3
+    return 8 * numbers

@@ -1,0 +1,106 @@
+"""The models that a server knows."""
+
+import math
+import threading
+from collections import OrderedDict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from saddlepath_models import Model, library
+from saddlepath_models.errors import suggestion
+from saddlepath_models.graph.exogenous import StateSpace, state_space
+from saddlepath_models.graph.expectations import split_expectations
+from saddlepath_models.graph.expressions import Expr, Symbol, evaluate_stacked
+from saddlepath_proto.v1 import model_pb2, solver_pb2
+from saddlepath_server.refusals import BadRequest, UnknownModel
+from saddlepath_server.tasks import ModelText
+
+CAPACITY = 128
+
+
+@dataclass(frozen=True)
+class Entry:
+    text: ModelText
+    model: Model
+
+    @cached_property
+    def space(self) -> StateSpace:
+        return state_space(self.model)
+
+    @cached_property
+    def global_state(self) -> tuple[Symbol, ...]:
+        """What a global solution's grid spans."""
+        residuals = [self.model.equations[row].residual for row in self.space.rows]
+        return split_expectations(self.space, self.space.in_drivers(residuals)).state
+
+
+class Catalog:
+    """Forgets the least recently used; a client then sends its model again."""
+
+    def __init__(self) -> None:
+        self._entries: OrderedDict[str, Entry] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def load(self, request: solver_pb2.LoadModelRequest) -> model_pb2.Model:
+        source = request.source
+        text = ModelText(source.main_file, dict(source.files), dict(source.defines))
+        if name := request.bundled_name:
+            if name not in library.names():
+                hint = (
+                    suggestion(name, library.names()) or f"; there are {', '.join(library.names())}"
+                )
+                raise BadRequest(f"'{name}' is neither a file nor a bundled model{hint}")
+            text = ModelText(f"{name}.mod", {f"{name}.mod": library.text(name)}, text.defines)
+        if text.main_file not in text.files:
+            raise BadRequest("source.main_file is not among source.files")
+        entry = Entry(text, text.read())
+        with self._lock:
+            self._entries[entry.model.id] = entry
+            self._entries.move_to_end(entry.model.id)
+            if len(self._entries) > CAPACITY:
+                self._entries.popitem(last=False)
+        return _describe(entry)
+
+    def get(self, model_id: str) -> Entry:
+        with self._lock:
+            if model_id not in self._entries:
+                raise UnknownModel("this server does not know the model; load it first")
+            self._entries.move_to_end(model_id)
+            return self._entries[model_id]
+
+
+def _describe(entry: Entry) -> model_pb2.Model:
+    model, text = entry.model, entry.text
+
+    def values(formulas: Sequence[Expr]) -> Iterable[float]:
+        return evaluate_stacked(formulas, dict.fromkeys(model.given_symbols, math.nan))
+
+    def quantities(
+        names: Sequence[str], numbers: Iterable[float]
+    ) -> list[model_pb2.Model.Quantity]:
+        return [
+            model_pb2.Model.Quantity(name=name, long_name=model.long_names.get(name), value=number)
+            for name, number in zip(names, numbers, strict=False)
+        ]
+
+    declared = [name for name in model.parameters if name in model.calibration.settable]
+    return model_pb2.Model(
+        id=model.id,
+        source=model_pb2.ModelSource(
+            main_file=text.main_file, files=text.files, defines=text.defines
+        ),
+        variables=quantities(model.variables, [math.nan] * model.declared_count),
+        shocks=quantities(model.shocks, values(model.calibration.shock_std)),
+        parameters=quantities(declared, values(model.calibration.parameters)),
+        constraints=[
+            model_pb2.Model.Constraint(name=x.name, binds_when=x.binds_when)
+            for x in model.constraints
+        ],
+        settable_names=model.calibration.settable,
+        estimated_names=[prior.name for prior in model.priors],
+        notices=model.notices,
+        default_order=model.defaults.order,
+        default_irf_period_count=model.defaults.irf_periods,
+        reported_variables=model.defaults.variables,
+    )

@@ -1,0 +1,86 @@
+"""The work that the front hands to workers, and what comes back. All of it can be pickled."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from saddlepath_kernels.verdict import Verdict
+from saddlepath_models import Model, read_model
+from saddlepath_proto.codec import Labelled
+
+Arrays = dict[str, Labelled]
+
+
+@dataclass(frozen=True)
+class ModelText:
+    main_file: str
+    files: dict[str, str]
+    defines: dict[str, str]
+
+    def read(self) -> Model:
+        return read_model(self.main_file, self.files, self.defines)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked `Setup`. It brings its model, so any worker can serve it."""
+
+    model_id: str
+    text: ModelText
+    is_global: bool
+    order: int
+    outputs: frozenset[str]
+    seed: int
+    irf_periods: int
+    freeze: bool
+    tolerance: float | None
+    cover: dict[str, tuple[float, float]]
+
+    @property
+    def needed_order(self) -> int:
+        """The pruned stochastic steady state has no third-order term."""
+        if self.is_global or self.outputs <= {"steady_state"}:
+            return 1
+        if self.outputs <= {"steady_state", "stochastic_steady_state"}:
+            return min(self.order, 2)
+        return self.order
+
+
+@dataclass(frozen=True)
+class Solve:
+    plan: Plan
+    names: tuple[str, ...]
+    draws: NDArray[np.float64]  # [draw, name]
+
+
+@dataclass(frozen=True)
+class Simulate:
+    periods: int
+    shocks: NDArray[np.float64] | None  # [period, every shock]
+    initial: dict[str, float]
+    pruned: bool
+
+
+@dataclass(frozen=True)
+class Respond:
+    shock: int
+    periods: int
+    size: float
+    initial: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Query:
+    plan: Plan
+    solution: Arrays
+    experiment: Simulate | Respond | None
+
+
+@dataclass
+class Answer:
+    verdicts: list[Verdict]  # one for each draw; a query counts as one
+    arrays: Arrays = field(default_factory=dict)
+
+
+Task = Solve | Query

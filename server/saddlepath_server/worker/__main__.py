@@ -1,0 +1,75 @@
+"""A worker's process: take tasks from the server until it goes away."""
+
+import logging
+import os
+import queue
+import sys
+import threading
+from concurrent.futures import CancelledError
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from saddlepath_server.refusals import Refusal
+from saddlepath_server.worker.engine import run
+
+CACHE_BYTES = 1 << 30
+
+log = logging.getLogger("saddlepath_server.worker")
+
+
+def keep_kernels_on_disk() -> None:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    folder = os.environ.get("SADDLEPATH_CACHE", str(home / "saddlepath"))
+    if not folder:
+        return
+    try:
+        os.makedirs(folder, mode=0o700, exist_ok=True)  # compiled kernels are executable code
+    except OSError as error:
+        log.warning("compiled kernels will not be kept: %s", error)
+        return
+    jax.config.update("jax_compilation_cache_dir", folder)
+    jax.config.update("jax_compilation_cache_max_size", CACHE_BYTES)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def main() -> None:
+    connection = Connection(int(sys.argv[1]))
+    keep_kernels_on_disk()
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    tasks: queue.Queue[Any] = queue.Queue()
+    cancelled = threading.Event()
+
+    def listen() -> None:
+        try:
+            while True:
+                message = connection.recv()
+                if isinstance(message, str):
+                    cancelled.set()
+                else:
+                    cancelled.clear()
+                    tasks.put(message)
+        finally:
+            os._exit(0)  # the server is gone, and a kernel cannot be interrupted
+
+    def checkpoint() -> None:
+        if cancelled.is_set():
+            raise CancelledError
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        outcome: object
+        try:
+            outcome = run(tasks.get(), checkpoint)
+        except (Refusal, CancelledError) as error:
+            outcome = error
+        except Exception as error:
+            log.exception("a task failed")
+            outcome = Refusal(f"internal error: {error!r}")
+        connection.send(outcome)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,149 @@
+"""Run tasks, with each model's compiled kernels kept for the next one."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from saddlepath_kernels.analysis import experiments
+from saddlepath_kernels.analysis.dynamics import Dynamics
+from saddlepath_kernels.calibration import Economy
+from saddlepath_kernels.compilation import take
+from saddlepath_kernels.memo import Memo
+from saddlepath_kernels.perturbation.dynamics import PerturbationDynamics
+from saddlepath_kernels.perturbation.solver import PerturbationSolver
+from saddlepath_kernels.projection.solver import GlobalOptions, GlobalSolver
+from saddlepath_kernels.steady_state import SteadyStateSolver
+from saddlepath_kernels.verdict import Status, Verdict
+from saddlepath_models import Model
+from saddlepath_models.graph.exogenous import state_space
+from saddlepath_proto.codec import Labelled
+from saddlepath_server.tasks import Answer, Plan, Query, Respond, Simulate, Solve, Task
+from saddlepath_server.worker import solutions
+from saddlepath_server.worker.draws import given_values
+from saddlepath_server.worker.outputs import global_outputs, perturbation_outputs
+from saddlepath_server.worker.report import Report
+
+_engines = Memo(capacity=16)
+
+
+def run(task: Task, checkpoint: Callable[[], None] = lambda: None) -> Answer:
+    """`checkpoint` is called between long steps, and may raise to stop the task."""
+    engine = _engines.get(task.plan.model_id, lambda: Engine(task.plan.text.read()))
+    return engine.solve(task, checkpoint) if isinstance(task, Solve) else engine.query(task)
+
+
+class Engine:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.space = state_space(model)
+        self.perturbation = PerturbationSolver(self.space)
+
+    @cached_property
+    def steady_state(self) -> SteadyStateSolver:
+        return SteadyStateSolver(self.model)
+
+    @cached_property
+    def projection(self) -> GlobalSolver:
+        return GlobalSolver(self.space)
+
+    def solve(self, task: Solve, checkpoint: Callable[[], None]) -> Answer:
+        given, verdicts = given_values(self.model, self.steady_state.file_values, task)
+        report = Report(self.model, verdicts)
+        if len(report.alive):
+            economies, verdicts = self.steady_state(given[report.alive])
+            economies = take(economies, report.judge(verdicts))
+        if len(report.alive):
+            method = self._solve_globally if task.plan.is_global else self._perturb
+            method(task.plan, economies, report, checkpoint)
+        return report.answer
+
+    def _perturb(
+        self, plan: Plan, economies: Economy, report: Report, checkpoint: Callable[[], None]
+    ) -> None:
+        rules, verdicts = self.perturbation.first_order(economies)
+        economies, rules = take((economies, rules), report.judge(verdicts))
+        if len(report.alive) and plan.needed_order > 1:
+            checkpoint()
+            rules, verdicts = self.perturbation.raise_order(economies, rules, plan.needed_order)
+            economies, rules = take((economies, rules), report.judge(verdicts))
+        if len(report.alive):
+            checkpoint()
+            perturbation_outputs(self.model, self.perturbation, plan, economies, rules, report)
+        for i, row in enumerate(report.alive if "solution" in plan.outputs else []):
+            arrays = solutions.pack_rule(self.model, economies.parameters[i], take(rules, i))
+            report.put_solution(row, arrays)
+
+    def _solve_globally(
+        self, plan: Plan, economies: Economy, report: Report, checkpoint: Callable[[], None]
+    ) -> None:
+        rules, verdicts = self.perturbation.first_order(economies)
+        options = GlobalOptions(plan.tolerance, plan.seed, plan.cover)
+        for i, row in enumerate(report.alive):
+            economy, linear = take(economies, i), take(rules, i) if verdicts[i].ok else verdicts[i]
+            try:
+                solution, verdict = self.projection.solve(economy, linear, options, checkpoint)
+            except np.linalg.LinAlgError:
+                cause = "no grid could be fitted: the states or their ranges are not finite"
+                solution, verdict = None, Verdict(Status.NOT_CONVERGED, cause)
+            report.rule_on(row, verdict)
+            if solution is None:
+                continue
+            if "solution" in plan.outputs:
+                arrays = solutions.pack_global(self.projection.system, economy, solution)
+                report.put_solution(row, arrays)
+            if verdict.ok:
+                dynamics = self.projection.dynamics(
+                    economy, solution.approximation, solution.burn_in
+                )
+                global_outputs(self.model, plan, dynamics, solution.accuracy, report, row)
+            elif "accuracy" in plan.outputs:
+                report.put("accuracy", [row], solution.accuracy[None])
+
+    def query(self, task: Query) -> Answer:
+        plan, report = task.plan, Report(self.model, [Verdict()])
+        dynamics: Dynamics
+        if plan.is_global:
+            economy, solution = solutions.unpack_global(self.projection.system, task.solution)
+            dynamics = self.projection.dynamics(economy, solution.approximation, solution.burn_in)
+            global_outputs(self.model, plan, dynamics, solution.accuracy, report, 0)
+        else:
+            economy, rule = solutions.unpack_rule(self.model, plan.order, task.solution)
+            pruned = not isinstance(task.experiment, Simulate) or task.experiment.pruned
+            dynamics = PerturbationDynamics(economy.parameters, rule, pruned)
+            batch = take((economy, rule), None)
+            perturbation_outputs(self.model, self.perturbation, plan, *batch, report)
+        if task.experiment:
+            self._experiment(dynamics, task.experiment, plan.seed, report)
+        return report.answer
+
+    def _experiment(
+        self, dynamics: Dynamics, asked: Simulate | Respond, seed: int, report: Report
+    ) -> None:
+        model, economy = self.model, dynamics.economy
+        state = dynamics.start(
+            experiments.initial_levels(model, economy.steady_state, asked.initial)
+        )
+        if isinstance(asked, Respond):
+            impulse = asked.size * economy.shock_factor[:, asked.shock]
+            state = state if asked.initial else dynamics.rest()
+            paths = experiments.impulse_response(dynamics, state, impulse, asked.periods)
+        else:
+            shocks = asked.shocks
+            if shocks is None:
+                shocks = experiments.random_shocks(dynamics, asked.periods, seed)
+            _, paths = dynamics.advance(state, shocks[:, :, None])
+        if paths.failed.any():
+            period = int(paths.failed.argmax()) + 1
+            report.warn(
+                0, f"the path explodes or has no solution in period {period}, and is NaN from there"
+            )
+        if paths.outside.any():
+            share = (
+                f"{int(paths.outside.sum())} of {asked.periods} periods lie far outside the grid"
+            )
+            report.warn(
+                0, f"{share}, where accuracy is unknown; solve with a cover that includes them"
+            )
+        declared = model.variables[: model.declared_count]
+        report.answer.arrays["path"] = Labelled(paths.usable()[:, : len(declared)], [(), declared])

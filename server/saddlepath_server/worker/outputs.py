@@ -1,0 +1,92 @@
+"""Compute the outputs that a request asks for, and no others."""
+
+import numpy as np
+
+from saddlepath_kernels.analysis import statistics
+from saddlepath_kernels.analysis.accuracy import measure_accuracy
+from saddlepath_kernels.analysis.constraints import binding_at_rest
+from saddlepath_kernels.analysis.dynamics import Dynamics
+from saddlepath_kernels.analysis.experiments import impulse_response
+from saddlepath_kernels.calibration import Economy
+from saddlepath_kernels.compilation import Floats, take
+from saddlepath_kernels.perturbation.dynamics import PerturbationDynamics
+from saddlepath_kernels.perturbation.rule import Rule
+from saddlepath_kernels.perturbation.solver import PerturbationSolver
+from saddlepath_models import Model
+from saddlepath_server.tasks import Plan
+from saddlepath_server.worker.report import Report
+
+_CHECKING_NODES = 64  # a polynomial rule has no kinks to resolve
+
+
+def perturbation_outputs(
+    model: Model,
+    solver: PerturbationSolver,
+    plan: Plan,
+    economies: Economy,
+    rules: Rule,
+    report: Report,
+) -> None:
+    """For all the draws that are alive, at once."""
+    rows, wanted = report.alive, plan.outputs
+    if "steady_state" in wanted:
+        report.put("steady_state", rows, rules.steady_state)
+    if "stochastic_steady_state" in wanted:
+        report.put("stochastic_steady_state", rows, solver.stochastic_steady_state(rules))
+    if "moments" in wanted:
+        mean, covariance = solver.moments(rules)
+        variance = np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0)
+        report.put("moments", rows, np.stack([mean, np.sqrt(variance), variance], axis=2))
+    if "irf" in wanted:
+        report.put("irf", rows, solver.impulse_responses(rules, plan.irf_periods))
+    for i, row in enumerate(rows if wanted & {"binding_share", "accuracy"} else []):
+        dynamics = PerturbationDynamics(economies.parameters[i], take(rules, i))
+        if "binding_share" in wanted:
+            shares = _one_regime_shares(model, dynamics, plan.seed, report, row)
+            report.put("binding_share", [row], shares[None])
+        if "accuracy" in wanted:
+            errors = measure_accuracy(model, dynamics, _CHECKING_NODES, plan.seed)
+            report.put("accuracy", [row], errors.table[None])
+
+
+def _one_regime_shares(
+    model: Model, dynamics: Dynamics, seed: int, report: Report, row: int
+) -> Floats:
+    """A constraint counts as having left the steady state's regime where the paths break it."""
+    if not model.constraints:
+        return np.zeros(0)
+    broken = statistics.violation_share(model, dynamics, seed)
+    binding = binding_at_rest(model, dynamics.economy)
+    for constraint, binds, share in zip(model.constraints, binding, broken, strict=True):
+        if share:
+            report.warn(
+                row,
+                f"perturbation assumes that '{constraint.name}' {'always' if binds else 'never'} "
+                f"binds, but its own paths break that in {100 * share:.3g}% of periods",
+            )
+    return np.where(binding, 1 - broken, broken)
+
+
+def global_outputs(
+    model: Model, plan: Plan, dynamics: Dynamics, accuracy: Floats, report: Report, row: int
+) -> None:
+    wanted = plan.outputs
+    found = {"steady_state": dynamics.economy.steady_state, "accuracy": accuracy}
+    if wanted & {"stochastic_steady_state", "irf"}:
+        rest = dynamics.rest()
+        found["stochastic_steady_state"] = dynamics.levels(rest)[:, 0]
+    if "irf" in wanted:
+        found["irf"] = np.zeros((len(model.shocks), plan.irf_periods, len(model.variables)))
+        for shock, impulse in enumerate(dynamics.economy.shock_factor.T):
+            found["irf"][shock] = impulse_response(
+                dynamics, rest, impulse, plan.irf_periods
+            ).usable()
+    if wanted & {"moments", "binding_share"}:
+        sample = statistics.simulate_statistics(model, dynamics, plan.seed)
+        columns = [sample.mean, sample.std, sample.std**2, sample.mean_error, sample.std_error]
+        found["moments"], found["binding_share"] = np.column_stack(columns), sample.binding_share
+        if sample.failed_share:
+            share = f"{100 * sample.failed_share:.2g}% of the simulated periods have no solution"
+            report.warn(row, f"{share}; their paths restart from the steady state")
+    for output in sorted(wanted & found.keys()):
+        report.put(output, [row], found[output][None])
