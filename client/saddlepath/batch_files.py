@@ -120,7 +120,9 @@ class _Writer:
         outputs = [row.arrays() for row in rows]
         for output, (sample, labels) in (self._layout or {}).items():
             blank = np.full_like(sample, np.nan)
-            values = np.concatenate([x[output].values if output in x else blank for x in outputs])
+            values: Any = np.concatenate(
+                [x[output].values if output in x else blank for x in outputs]
+            )
             axes = list(labels[1:])
             if output == "irf":  # a list of periods in Parquet, a column a period in CSV
                 values, axes = values.swapaxes(2, 3), [axes[0], axes[2]]

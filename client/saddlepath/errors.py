@@ -21,7 +21,7 @@ class SaddlepathError(Exception):
 
 
 class ModelError(SaddlepathError):
-    """A model file is missing or bad. The message begins with `file:line:column` if it has a place."""
+    """A model file is missing or bad. The message begins with the place, as `file:line:column`."""
 
     def __init__(self, message: str, file: str = "", line: int = 0, column: int = 0) -> None:
         super().__init__(message)

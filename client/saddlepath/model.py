@@ -87,7 +87,7 @@ class Model:
         tolerance: float | None = None,
         cover: Mapping[str, tuple[float, float]] | None = None,
     ) -> Generator[Result, None, None]:
-        """One `Result` for each draw, in order, as they are solved. Leaving the loop stops the work.
+        """One `Result` for each draw, in order, as they come. Leaving the loop stops the work.
 
         draws: a DataFrame or any iterable of mappings, endless ones too. An iterable is read on
             another thread, at most a few thousand draws ahead.

@@ -28,7 +28,7 @@ def checked_seed(seed: Any) -> int:
     return whole_number("the seed", seed, 0, 2**63 - 1)
 
 
-def _chosen(kind: str, name: str, known: list[str]) -> str:
+def _chosen(kind: str, name: str, known: list[str]) -> Any:
     if name not in known:
         raise RequestError(f"there is no {kind} {name!r}; choose from {', '.join(known)}")
     return f"{kind}_{name}".upper()
@@ -51,11 +51,11 @@ class Options:
         return pb.Setup(
             model_id=model_id,
             method=_chosen("method", self.method, METHODS),
-            order=self.order,
+            order=self.order or 0,
             outputs=[_chosen("output", name, OUTPUTS) for name in outputs],
             seed=checked_seed(self.seed),
             irf_period_count=0 if irf_periods is None else whole_number("periods", irf_periods, 1),
             freeze_assignments=self.freeze,
-            tolerance=self.tolerance,
+            tolerance=self.tolerance or 0,
             cover={name: pb.Range(low=low, high=high) for name, (low, high) in self.cover.items()},
         )

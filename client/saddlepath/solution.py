@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Solution:
-    """It holds its own numbers. What is not yet known is computed by the server, once, on demand."""
+    """It holds its own numbers. The server computes the rest on demand, once."""
 
     def __init__(
         self, model: "Model", stored: storage.Stored, known: Mapping[str, Labelled] | None = None

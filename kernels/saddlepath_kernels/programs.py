@@ -34,7 +34,7 @@ def interpreted(inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> Callable[[
 
     @custom_vmap
     def run(values: Array) -> Array:
-        rest = np.concatenate([table.constants, np.zeros(steps * WIDTH)])
+        rest: Array = np.concatenate([table.constants, np.zeros(steps * WIDTH)])
         batch = values.shape[1:]
         rest = jnp.broadcast_to(rest.reshape(-1, *[1] * len(batch)), (len(rest), *batch))
         slots = jnp.concatenate([values, rest])

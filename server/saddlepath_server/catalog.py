@@ -80,7 +80,9 @@ def _describe(entry: Entry) -> model_pb2.Model:
         names: Sequence[str], numbers: Iterable[float]
     ) -> list[model_pb2.Model.Quantity]:
         return [
-            model_pb2.Model.Quantity(name=name, long_name=model.long_names.get(name), value=number)
+            model_pb2.Model.Quantity(
+                name=name, long_name=model.long_names.get(name, ""), value=number
+            )
             for name, number in zip(names, numbers, strict=False)
         ]
 

@@ -38,7 +38,7 @@ def _refusing(context: grpc.ServicerContext) -> Iterator[None]:
 
 
 def _verdict_message(verdict: Verdict) -> pb.Verdict:
-    status = f"STATUS_{verdict.status.name}"
+    status = pb.Status.Value(f"STATUS_{verdict.status.name}")
     return pb.Verdict(status=status, message=verdict.message[:2000], warnings=verdict.warnings)
 
 

@@ -101,8 +101,8 @@ def _write(solution: Solution, tables: Mapping[str, Any], out: Path) -> None:
         pd.concat(responses, names=["shock"]).to_csv(out / "irf.csv")
     for shock, response in responses.items():
         shown = response[model.reported_variables[:_PLOTTED_VARIABLES]]
-        shown = shown.mask(shown.abs() < 1e-12 * response.abs().max(axis=None), 0.0)
-        title = f"{model.name}: deviations after a one-sd {shock}"
+        shown = shown.mask(shown.abs() < 1e-12 * response.abs().to_numpy().max(), 0.0)
+        title = f"{model.name}: deviations after one standard deviation of {shock}"
         plot_paths({shock: shown}, title, model.long_names).savefig(
             out / f"irf_{shock}.png", dpi=110
         )

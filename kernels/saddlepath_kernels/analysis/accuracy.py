@@ -31,7 +31,7 @@ class Accuracy(NamedTuple):
 def measure_accuracy(
     model: Model, dynamics: Dynamics, node_budget: int, seed: int, rounds: int = 8
 ) -> Accuracy:
-    """An error is an equation's expected residual over its largest term, at `rounds * lanes` states."""
+    """An error is an expected residual over its largest term, at `rounds * lanes` states."""
     factor = active_columns(dynamics.economy.shock_factor)
     nodes, weights = normal_rule(factor.shape[1], node_budget)
     meter = _Meter(model, dynamics, Quadrature(factor @ nodes, weights))

@@ -44,7 +44,7 @@ class FirstGuess:
         change = self._has_rule * np.nan_to_num((values[:, 1:] - level) / size) @ (states - rest)
         substantial = np.abs(level) > 0.1 * self._setting.expectation_scale[:, None]
         growth = np.exp(np.clip(change / np.where(substantial, level, 1), -3, 3))
-        return np.where(substantial, level * growth, level + change)
+        return np.asarray(np.where(substantial, level * growth, level + change))
 
     def sample(self, shock_factor: Floats, random: np.random.Generator) -> Floats:
         """States that the linear rule visits, blurred so that no direction has zero width."""
@@ -61,4 +61,4 @@ class FirstGuess:
         states = states + blur * random.standard_normal(states.shape)
         rest = self.state_at_rest[self.in_logs, None]
         states[self.in_logs] = rest * np.exp(np.clip(states[self.in_logs] / rest - 1, -2, 2))
-        return states
+        return np.asarray(states)

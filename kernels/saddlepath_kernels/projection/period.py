@@ -16,7 +16,7 @@ from saddlepath_kernels.projection.system import PeriodSystem, Setting
 from saddlepath_models.graph.expressions import Symbol
 
 _BOLD_STEPS = 8  # full Newton steps from the guess, before a careful search from the anchor
-_MAX_STEPS = 60
+_MAX_STEPS = 80
 
 
 class Period(NamedTuple):
@@ -30,6 +30,7 @@ class Period(NamedTuple):
 
 class _Search(NamedTuple):
     point: Array
+    reach: Array  # the share of the way from the steady state to the period's states and drivers
     step: Array
     length: Array
     merit: Array
@@ -40,20 +41,31 @@ class _Search(NamedTuple):
 def solve_period(
     system: PeriodSystem, period: Period, guess: Array, tolerance: float, skipped: Array = False
 ) -> tuple[Array, Array]:
-    """The unknowns, and whether they solve the period. Points in `skipped` get no careful search."""
+    """The unknowns, and whether they solve the period. `skipped` points get no careful search.
+
+    The careful search starts from the steady state and moves the period's givens away from it
+    only as fast as the equations stay defined: last period's choices may be unaffordable now.
+    """
     setting, columns = period.setting, np.array(system.reduced.columns, int)
     guess, ones = guess[columns], jnp.ones(guess.shape[1])
     anchor, scale = setting.anchor[columns, None] * ones, setting.unknown_scale[columns, None]
+    lagged_rest = setting.anchor[system.lagged_columns, None]
 
     def search(state: _Search) -> _Search:
         careful = state.count >= _BOLD_STEPS
-        trial = keep(state.point + state.length * state.step)
-        residual, jacobian, valid = keep(_linearise(system, period, trial, careful))
+        left = (1 - state.reach) * (1 - state.length)
+        lagged = period.lagged + left * (lagged_rest - period.lagged)
+        trial, lagged, drivers = keep(
+            (state.point + state.length * state.step, lagged, period.drivers * (1 - left))
+        )
+        nearer = period._replace(lagged=lagged, drivers=drivers)
+        residual, jacobian, valid = keep(_linearise(system, nearer, trial, careful))
         merit = jnp.sqrt(sum(x * x for x in residual))
         step = keep(-scale * _solve_small(jacobian, residual))
         usable = valid & jnp.isfinite(merit + sum(step))
+        merit = jnp.where(left > 0, jnp.inf, merit)
         # A search stuck at a jump or a kink moves on rather than shrink for ever.
-        accepted = usable & (~careful | (merit < state.merit) | (state.length < 0.01))
+        accepted = usable & (~careful | (merit <= state.merit) | (state.length < 0.01))
         accepted, solved = keep((accepted, usable & (merit < tolerance)))
         # The step from a solved point doubles its digits at no cost.
         final = trial + jnp.where(jnp.abs(step) < 1e3 * tolerance * scale, step, 0)
@@ -61,6 +73,7 @@ def solve_period(
         restart = (state.count + 1 == _BOLD_STEPS) & ~solved
         return _Search(
             point=jnp.where(state.done, state.point, jnp.where(restart, anchor, point)),
+            reach=jnp.where(restart, 0, jnp.where(accepted, 1 - left, state.reach)),
             step=jnp.where(restart, 0, jnp.where(accepted, step, state.step)),
             length=jnp.where(accepted | restart, 1, 0.4 * state.length),
             merit=jnp.where(restart, jnp.inf, jnp.where(accepted, merit, state.merit)),
@@ -72,13 +85,11 @@ def solve_period(
         given_up = skipped & (state.count >= _BOLD_STEPS)
         return (state.count < _MAX_STEPS) & ~(state.done | given_up).all()
 
-    point, done = anchor, ones > 0
-    if len(columns):
-        # Reaching the guess as a step from the anchor lets an impossible guess be backed out of.
-        first = _Search(anchor, guess - anchor, ones, jnp.inf * ones, ~done, jnp.array(0))
-        point, _, _, _, done, _ = lax.while_loop(unfinished, search, first)
-    unknowns = keep(_all_unknowns(system, period, point))
-    done &= jnp.isfinite(unknowns).all(0)
+    # Reaching the guess as a step from the anchor lets an impossible guess be backed out of.
+    found = _Search(anchor, ones, guess - anchor, ones, jnp.inf * ones, ones < 0, jnp.array(0))
+    found = lax.while_loop(unfinished, search, found) if len(columns) else found._replace(done=True)
+    unknowns = keep(_all_unknowns(system, period, found.point))
+    done = found.done & jnp.isfinite(unknowns).all(0)
     return jnp.where(done, unknowns, setting.anchor[:, None]), done
 
 

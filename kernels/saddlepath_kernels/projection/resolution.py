@@ -1,11 +1,12 @@
 """How fine the grids and integration rules are, from the coarsest to the finest."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 # By number of states: (knots for an endogenous state, knots for a driver) at each level.
 _KNOTS = {
-    0: [(4, 4)],
+    0: [(4, 4)] * 3,
     1: [(16, 16), (48, 48), (128, 128)],
     2: [(16, 10), (32, 16), (64, 28)],
     3: [(8, 6), (14, 10), (24, 14)],
@@ -15,8 +16,9 @@ _KNOTS = {
 }
 MAX_STATES = max(_KNOTS)
 # By number of shocks: integration nodes at each level.
-_SHOCK_NODES = {1: (11, 21, 41), 2: (16, 49, 121), 3: (27, 64, 125)}
-_MOST_SOLVES = (60_000, 200_000, 700_000)  # in one sweep
+_SHOCK_NODES = {1: (11, 21, 41, 201), 2: (16, 49, 121, 441), 3: (27, 64, 125, 729)}
+_MOST_SOLVES = (60_000, 200_000, 700_000, 700_000)  # in one sweep
+USUAL_LEVELS = 3  # any further one is for a solution that would otherwise be rejected
 
 
 class Resolution(NamedTuple):
@@ -29,12 +31,11 @@ class Resolution(NamedTuple):
 
 
 def resolutions(is_driver: Sequence[bool], shocks: int) -> list[Resolution]:
-    found = []
-    for level, pair in enumerate(_KNOTS[len(is_driver)]):
+    """The last level refines only the integration, which a kink inside an expectation needs."""
+    pairs, found = _KNOTS[len(is_driver)], []
+    for level, pair in enumerate([*pairs, pairs[-1]]):
         knots = tuple(pair[bool(driver)] for driver in is_driver)
-        nodes = 1
-        for count in knots:
-            nodes *= count
-        wanted = _SHOCK_NODES.get(shocks, (2 * shocks, 81, 128))[level if knots else -1]
-        found.append(Resolution(knots, max(2 * shocks, min(wanted, _MOST_SOLVES[level] // nodes))))
-    return found
+        wanted = _SHOCK_NODES.get(shocks, (2 * shocks, 81, 128, 1024))[level]
+        affordable = _MOST_SOLVES[level] // math.prod(knots)
+        found.append(Resolution(knots, max(2 * shocks, min(wanted, affordable))))
+    return found if found[-1].shock_nodes > 2 * found[-2].shock_nodes else found[:-1]

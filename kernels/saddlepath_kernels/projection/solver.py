@@ -23,7 +23,7 @@ from saddlepath_kernels.projection.approximation import Approximation
 from saddlepath_kernels.projection.domain import Domain, fit_domain
 from saddlepath_kernels.projection.dynamics import GlobalDynamics, advance
 from saddlepath_kernels.projection.first_guess import FirstGuess
-from saddlepath_kernels.projection.resolution import Resolution, resolutions
+from saddlepath_kernels.projection.resolution import USUAL_LEVELS, Resolution, resolutions
 from saddlepath_kernels.projection.system import PeriodSystem
 from saddlepath_kernels.projection.time_iteration import Nodes, Outcome, iterate
 from saddlepath_kernels.quadrature import active_columns, normal_rule
@@ -81,7 +81,7 @@ class GlobalSolver:
         options: GlobalOptions,
         checkpoint: Callable[[], None] = lambda: None,
     ) -> tuple[GlobalSolution | None, Verdict]:
-        """`linear` is the first-order rule, or why there is none. `checkpoint` may raise to stop."""
+        """`linear` is the first-order rule, or why there is none. `checkpoint` may raise."""
         warnings: tuple[str, ...] = ()
         if isinstance(linear, Verdict):
             # Only a regime that the economy can leave excuses a failure of Blanchard and Kahn.
@@ -124,19 +124,17 @@ class _Run:
         fit, trouble = self._find_domain(None, 1.0)
         if trouble:
             fit, trouble = self._climb() or (fit, trouble)
+        if trouble:
+            return self._judge(fit, self.levels[0], trouble)
         tolerance = self.options.tolerance
-        levels = self.levels[0 if tolerance or trouble or len(self.levels) == 1 else 1 :]
-        best = None
-        for level in levels[: 1 if trouble else None]:
-            if not trouble:
-                fit = self._fit(level, fit, 1.0, 1e-10 if tolerance is None else 1e-4 * tolerance)
-            found = self._judge(fit, level, trouble)
-            if best is None or _rank(*found) < _rank(*best):
-                best = found
-            if found[1].ok and 10 ** found[0].accuracy[:, 0].max() <= (tolerance or _DEFAULT_AIM):
+        found = []
+        for index in range(0 if tolerance else 1, len(self.levels)):
+            fit = self._fit(self.levels[index], fit, 1.0, 1e-4 * (tolerance or 1e-6))
+            found.append(self._judge(fit, self.levels[index], ""))
+            rejected, error = min(map(_rank, found))
+            if not rejected and (error <= (tolerance or _DEFAULT_AIM) or index + 1 >= USUAL_LEVELS):
                 break
-        assert best is not None
-        return best
+        return min(found, key=_rank)
 
     def _climb(self) -> tuple[_Fit, str] | None:
         """Grow the shocks step by step; None if even small ones fail."""
@@ -270,12 +268,12 @@ def _verdict_on(
     elif error > tolerance:
         cause = (
             f"the mean error in '{equations[worst]}' is {error:.1e} on the finest grid, above the "
-            f"tolerance of {tolerance:.1e}; inspect the accuracy, and raise the tolerance if it will do"
+            f"tolerance of {tolerance:.1e}; inspect the accuracy, or raise the tolerance"
         )
     else:
         return Verdict()
     return Verdict(Status.INACCURATE, cause)
 
 
-def _rank(solution: GlobalSolution, verdict: Verdict) -> tuple[bool, float]:
-    return not verdict.ok, float(solution.accuracy[:, 0].max())
+def _rank(found: tuple[GlobalSolution, Verdict]) -> tuple[bool, float]:
+    return not found[1].ok, float(10 ** found[0].accuracy[:, 0].max())

@@ -21,7 +21,7 @@ def _interpolation_matrix(count: int) -> Floats:
     for row in range(count):
         system[row, row : row + 3] = 1 / 6, 4 / 6, 1 / 6
     system[-2, :5] = system[-1, -5:] = 1, -4, 6, -4, 1
-    return np.linalg.inv(system)[:, :count]
+    return np.asarray(np.linalg.inv(system)[:, :count], float)
 
 
 def interpolate(values: Array, knots: tuple[int, ...]) -> Array:

@@ -68,6 +68,7 @@ class PeriodSystem:
         self.drivers = [driver.dated() for driver in space.drivers]
         self.unknown_rows = np.array([model.variables.index(x) for x in space.unknowns], int)
         self.lagged_rows = np.array([model.variables.index(x) for x in space.lagged], int)
+        self.lagged_columns = np.array([space.unknowns.index(x) for x in space.lagged], int)
 
         equations = [model.equations[row] for row in space.rows]
         self.limits = [
@@ -191,7 +192,7 @@ class PeriodSystem:
             elif node.op in ("div", "log", "sqrt", "pow"):
                 pending.append((node.args[node.op == "div"], NAN))
         available = {*self.unknowns, *self.lagged, *self.drivers}
-        guards = {}
+        guards: dict[tuple[Expr, Expr], None] = {}
         while pending:
             base, power = pending.pop()
             if base.op in ("mul", "div"):

@@ -131,7 +131,8 @@ class EquationReader:
         finite = [None if math.isinf(side.value or 0) else side for side in sides]
         before, _, after = [None, *finite, None][position : position + 3]
         lower, upper = (before, after) if directions == {"<"} else (after, before)
-        if lower and upper and (upper - lower).value is not None and (upper - lower).value <= 0:  # type: ignore[operator]
+        width = (upper - lower).value if lower and upper else None
+        if width is not None and width <= 0:
             raise statement.error("the lower bound is not below the upper one", tree.children[1])
         return Bounds(bounded.name, lower, upper)
 

@@ -136,7 +136,7 @@ class Scanner:
         return Statement(self._text[start : end.start()], start, self._source)
 
     def _read(self, pieces: re.Pattern[str], stops: str) -> Statement | None:
-        start, kept = self._position, []
+        start, kept = self._position, list[str]()
         for piece in pieces.finditer(self._text, start):
             self._position = piece.end()
             if len(piece[0]) == 1 and piece[0] in stops:

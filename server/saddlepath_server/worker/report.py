@@ -23,7 +23,7 @@ class Report:
     def __init__(self, model: Model, verdicts: list[Verdict]) -> None:
         self._model = model
         self.answer = Answer(verdicts)
-        self.alive = np.flatnonzero([verdict.ok for verdict in verdicts])
+        self.alive: Array = np.flatnonzero([verdict.ok for verdict in verdicts])
 
     def judge(self, verdicts: Sequence[Verdict]) -> Array:
         """Record a stage's verdicts on the draws in `alive`; returns which of those go on."""
@@ -55,7 +55,9 @@ class Report:
             values, labels = values[..., :declared], [model.shocks, (), variables]
         else:
             values = values[:, :declared]
-            labels = [variables, _STATISTICS[: values.shape[-1]]][: values.ndim - 1]
+            labels = (
+                [variables, _STATISTICS[: values.shape[-1]]] if values.ndim > 2 else [variables]
+            )
         if output not in self.answer.arrays:
             blank = np.full((len(self.answer.verdicts), *values.shape[1:]), np.nan)
             self.answer.arrays[output] = Labelled(blank, [(), *labels])
@@ -63,7 +65,7 @@ class Report:
 
         if output in _WHY_MISSING and not np.isfinite(values).all():
             by_variable = np.moveaxis(values, -1, 1) if output == "irf" else values
-            missing = ~np.isfinite(by_variable).reshape(len(values), declared, -1).all(2)
+            missing: Array = ~np.isfinite(by_variable).reshape(len(values), declared, -1).all(2)
             for row, flags in zip(rows, missing, strict=True):
                 if names := [variables[i] for i in np.flatnonzero(flags)]:
                     listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)

@@ -1,0 +1,107 @@
+"""Record Dynare's answers in tests/data/dynare, so that the tests need no Octave.
+
+python scripts/record_dynare.py [NAME...]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from dynare import QUIET, run_dynare, without_constraints
+
+from saddlepath_models import library, priors, read_model
+
+TESTS = Path(__file__).resolve().parents[1] / "tests"
+PERIODS = 30
+
+PATHS = """
+n = M_.orig_endo_nbr; shocks = normal * chol(M_.Sigma_e);
+out.steady_state = oo_.dr.ys(1:n); out.shocks = shocks;
+start = oo_.dr.ys; moved = start; moved(1:n) = start(1:n) .* (1 + nudge(:));
+out.initial = moved(1:n);
+path = @(y0, o) simult_(M_, o, y0, oo_.dr, shocks, o.order)(1:n, 2:end)';
+out.pruned = path(start, options_); out.from_initial = path(moved, options_);
+options_.pruning = false;
+if options_.order == 3, oo_.dr = k_order_pert(oo_.dr, M_, options_); end
+out.unpruned = path(start, options_);
+if isfield(oo_, 'var') && !isempty(oo_.var), out.mean = oo_.mean; out.variance = diag(oo_.var); end
+"""
+VERDICTS = """
+options_.qz_criterium = 1 + 1e-6; out.info = zeros(rows(draws), 1);
+for i = 1:rows(draws)
+  M_.params(columns_) = draws(i, :);
+  [dr, info] = resol(0, M_, options_, oo_); out.info(i) = info(1);
+end
+"""
+
+
+def source(name: str) -> str:
+    return (
+        library.text(name)
+        if name in library.names()
+        else (TESTS / f"models/{name}.mod").read_text()
+    )
+
+
+def smooth_regime(name: str) -> str:
+    """The floor on investment is slack in the steady state, which Dynare has to be told."""
+    return without_constraints(source(name)).replace("i = phi*steady_state(i)", "mu = 0")
+
+
+def record_paths(name: str) -> dict:
+    model, random = read_model(name, {name: source(name)}), np.random.default_rng(1)
+    inputs = {
+        "normal": random.standard_normal((PERIODS, len(model.shocks))),
+        "nudge": 0.01 * random.standard_normal(model.declared_count),
+    }
+    if model.lag_of:  # Dynare would leave the longer lags at the steady state
+        inputs["nudge"] *= [x in ("k", "i", "g") for x in model.variables[: model.declared_count]]
+    recorded = {}
+    for order in (1, 2, 3):
+        # Dynare's third-order moments take the cube of the number of states.
+        moments = ", nomoments" * (order == 3 and len(model.variables) > 12)
+        commands = "steady(tolf=1e-14);" * (not model.calibration.closed_form)
+        commands += f"stoch_simul(order={order}, pruning, ar=0, {QUIET}{moments});"
+        results = run_dynare(f"{smooth_regime(name)}\n{commands}\n", PATHS, inputs)
+        recorded |= {f"{key}_{order}": value for key, value in results.items()}
+    return recorded
+
+
+def record_verdicts(name: str) -> dict:
+    model, random = read_model(name, {name: source(name)}), np.random.default_rng(2)
+    if model.priors:
+        names, draws = [x.name for x in model.priors], priors.sample(model.priors, 120, seed=3)
+        draws[::2, names.index("phi_pie")] *= 0.5
+        draws[::15, names.index("rho_ae")] = 1.05
+    else:
+        names = ["phi_pie", "phi_x", "phi_b", "rho"]
+        draws = random.uniform([0, 0, -0.05, 0], [2.5, 0.5, 0.1, 1.2], (200, 4))
+        edges = [[1 + gap, 0, 0.1, 0.5] for gap in (-1e-3, 0, 1e-3)] + [[1.5, 0, 0.1, 1]]
+        draws = np.vstack([draws, edges])
+    inputs = {"draws": draws, "columns_": [model.parameters.index(x) + 1 for x in names]}
+    text = f"{smooth_regime(name)}\nstoch_simul(order=1, nomoments, {QUIET});\n"
+    return {"names": names, "draws": draws, **run_dynare(text, VERDICTS, inputs)}
+
+
+JOBS = {
+    **{
+        f"paths_{name}": (record_paths, name)
+        for name in (
+            "interbank_default",
+            "awkward_timing",
+            "irreversible_investment",
+            "sudden_stop",
+            "zero_lower_bound",
+        )
+    },
+    **{
+        f"verdicts_{name}": (record_verdicts, name)
+        for name in ("interbank_default", "new_keynesian")
+    },
+}
+
+if __name__ == "__main__":
+    for job in sys.argv[1:] or JOBS:
+        record, name = JOBS[job]
+        np.savez_compressed(TESTS / f"data/dynare/{job}.npz", **record(name))
+        print("recorded", job)

@@ -1,0 +1,159 @@
+"""The global solver against closed forms and an independent method."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import endogenous_grid
+import saddlepath as sp
+from saddlepath_models import library
+from support import model_path
+
+
+@pytest.mark.parametrize("parameters", [{}, {"alpha": 0.6, "sigma": 0.15, "rho": 0.5}])
+def test_growth_has_its_closed_form(client, parameters):
+    solution = client.model("growth").solve(method="global", parameters=parameters)
+    path, p = solution.simulate(2000, seed=4), solution.parameters
+    output = (np.exp(path.z) * path.k.shift() ** p.alpha).iloc[1:]
+    np.testing.assert_allclose(path.k[1:], p.alpha * p.beta * output, rtol=1e-6)
+    np.testing.assert_allclose(path.c[1:], (1 - p.alpha * p.beta) * output, rtol=1e-6)
+
+    # log k is an AR(2) with roots alpha and rho, so k is lognormal.
+    a, r = p.alpha, p.rho
+    variance = p.sigma**2 * (1 + a * r) / ((1 - a * r) * (1 - a**2) * (1 - r**2))
+    mean, moments = solution.steady_state.k * np.exp(variance / 2), solution.moments().loc["k"]
+    assert abs(moments["mean"] - mean) < 4 * moments.mean_se
+    assert abs(moments["std"] - mean * np.expm1(variance) ** 0.5) < 4 * moments.std_se
+
+
+def compare_with_reference(solution, stock, wish, bound, choose, consumption):
+    p, start = solution.parameters, solution.steady_state[stock]
+    normal = np.random.default_rng(5).standard_normal((3000, 300))
+    z, before, chosen, binds = endogenous_grid.simulate(wish, bound, choose, start, p, normal)
+    path = solution.simulate(shocks={"e": normal[:, 0]})
+
+    assert 0.2 < binds[:, 0].mean() < 0.8  # both sides of the kink are well tested
+    for name, truth in {stock: chosen, "c": consumption(z, before, chosen)}.items():
+        assert np.abs(path[name] - truth[:, 0]).max() < 0.02 * truth.std()
+    assert solution.binding_share["mu"] == pytest.approx(binds[200:].mean(), abs=0.015)
+    slack = np.abs(path[stock] - bound(path[stock].shift(fill_value=start)))
+    assert (path.mu >= 0).all()
+    assert (np.minimum(path.mu, slack) < 1e-10).all()
+
+
+def test_borrowing_limit(client):
+    solution = client.model("borrowing_limit").solve(method="global")
+    p = solution.parameters
+    compare_with_reference(
+        solution,
+        "b",
+        endogenous_grid.borrowing_limit(p),
+        lambda debt: p.limit,
+        np.minimum,
+        lambda z, before, chosen: np.exp(z) + chosen - p.R * before,
+    )
+
+
+def test_irreversible_investment(client):
+    solution = client.model("irreversible_investment").solve(method="global")
+    p, rest = solution.parameters, solution.steady_state
+    compare_with_reference(
+        solution,
+        "k",
+        endogenous_grid.irreversible_investment(p, rest.k),
+        lambda k: (1 - p.delta) * k + p.phi * rest.i,
+        np.maximum,
+        lambda z, before, chosen: np.exp(z) * before**p.alpha + (1 - p.delta) * before - chosen,
+    )
+
+
+FLOOR = "[name='floor', mcp='mu>0'] i = phi*steady_state(i);"
+OTHER_FORMS = {
+    "i": "mu = 0 _|_ i > phi*steady_state(i);",
+    "floor": "[name='floor'] 0 = min(mu, i - phi*steady_state(i));",
+    "IRR": """[name='f', relax='IRR'] mu = 0; [name='f', bind='IRR'] i = phi*steady_state(i); end;
+        occbin_constraints; name 'IRR'; bind i < phi*steady_state(i); relax mu <= 0; end; model;""",
+}
+
+
+@pytest.mark.parametrize("name", OTHER_FORMS)
+def test_every_form_of_a_constraint_means_the_same(client, model_from, name):
+    text = library.text("irreversible_investment").replace(FLOOR, OTHER_FORMS[name])
+    usual = client.model("irreversible_investment").solve(method="global", tolerance=1e-4)
+    other = model_from(text).solve(method="global", tolerance=1e-4)
+    np.testing.assert_allclose(other.simulate(300), usual.simulate(300), atol=1e-5)
+    assert other.binding_share[name] == pytest.approx(usual.binding_share["mu"], abs=1e-3)
+
+
+def test_an_equation_holds_in_expectation_as_a_whole(model_from):
+    """x is the price of a call on a normal variable; w traps today's y inside its expectation."""
+    model = model_from("""var x y w d; varexo e;
+        model; y = 0.5*y(-1) + e; x = max(0, y(+1)); w = exp(0.2*x*y(+1));
+        d = y  ⟂  -0.1 < d < 0.5*x; end; shocks; var e = 0.04; end;""")
+    path = model.solve(method="global").simulate(300)
+
+    mean = 0.5 * path.y
+    call = mean * norm.cdf(mean / 0.2) + 0.2 * norm.pdf(mean / 0.2)
+    np.testing.assert_allclose(path.x, call, atol=3e-4)
+    np.testing.assert_allclose(path.w, np.exp(0.2 * path.x * mean + (0.04 * path.x) ** 2 / 2), 1e-6)
+    np.testing.assert_allclose(path.d, path.y.clip(-0.1, 0.5 * path.x), atol=1e-12)
+
+
+def test_four_states_and_two_constraints(client):
+    solution = client.model(model_path("two_countries")).solve(method="global")
+    path, shares = solution.simulate(2000), solution.binding_share
+    assert solution.accuracy.mean_log10.max() < -4
+    assert 0.05 < shares["mu1"] == pytest.approx(shares["mu2"], abs=0.015)  # they are symmetric
+    assert path[["i1", "i2"]].min(axis=None) == pytest.approx(0.85 * solution.steady_state.i1)
+
+
+def test_collateral_whose_binding_regime_fails_blanchard_kahn(client):
+    model, parameters = client.model("sudden_stop"), {"omega": 0.35, "beta": 0.91, "sigma": 0.03}
+    with pytest.raises(sp.SolveError, match="no_stable_solution"):
+        model.solve(parameters=parameters)
+    with pytest.warns(sp.SolutionWarning, match="no unique stable"):
+        solution = model.solve(method="global", parameters=parameters)
+    path = solution.simulate(3000)
+    assert (path.b <= 0.32 * (path.y_T + path.p) + 1e-10).all()
+    assert (path.c_T > 0).all()
+    assert 0.01 < solution.binding_share["mu"] < 0.5
+    assert solution.accuracy.mean_log10.max() < -3
+
+
+def test_the_global_solution_is_more_accurate_than_the_linear_one(client):
+    model = client.model("zero_lower_bound")
+    exact, linear = model.solve(method="global"), model.solve(order=1)
+    assert exact.accuracy.mean_log10.max() < -5 < -4 < linear.accuracy.mean_log10.max()
+    assert exact.simulate(3000).R.min() == 1 > linear.simulate(3000).R.min()
+    assert exact.stochastic_steady_state.pie < exact.steady_state.pie  # the deflationary bias
+    assert exact.irf("e", size=4).y[1] < -exact.irf("e", size=-4).y[1]
+
+
+def test_no_answer_is_passed_off_as_right(client):
+    model = client.model("zero_lower_bound")
+    draws = [{"sigma": 0.02}, {"phi_pie": 0.5, "phi_y": 0}, {"rho": 1.01}, {}]
+    results = list(model.solve_many(draws, method="global", outputs=["moments"]))
+    assert results[0].status in ("not_converged", "inaccurate")  # no equilibrium exists
+    assert results[1].status == "indeterminate"
+    assert results[2].status != "ok"
+    assert [result.moments is None for result in results] == [True, True, True, False]
+
+    with pytest.raises(sp.SolveError, match="above the tolerance") as caught:
+        model.solve(method="global", tolerance=1e-12)
+    assert caught.value.status == caught.value.solution.status == "inaccurate"
+    assert caught.value.solution.accuracy.mean_log10.max() > -12
+
+
+def test_paths_beyond_the_grid_warn_until_it_covers_them(client):
+    model = client.model("growth")
+    with pytest.warns(sp.SolutionWarning, match="outside the grid"):
+        model.solve(method="global").simulate(5, initial={"k": 0.01})
+    wide = model.solve(method="global", cover={"k": (0.01, 0.3)})
+    with np.testing.assert_no_warnings():
+        path = wide.simulate(shocks={"e": [0, 0]}, initial={"k": 0.01})
+    assert path.k[1] == pytest.approx(0.36 * 0.96 * 0.01**0.36, rel=1e-6)
+
+
+def test_too_many_states_are_refused_by_name(client):
+    with pytest.raises(sp.RequestError, match="up to 6 states, and this model has 41"):
+        client.model("interbank_default").solve(method="global")

@@ -1,0 +1,66 @@
+"""Properties of the compiled kernels themselves, in this process."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+
+from saddlepath_kernels.compilation import Kernel
+from saddlepath_models import library
+from saddlepath_proto.v1 import solver_pb2 as pb
+from saddlepath_server.catalog import Entry
+from saddlepath_server.requests import plan_for
+from saddlepath_server.tasks import ModelText, Solve
+from saddlepath_server.worker import engine
+
+ALL_OUTPUTS = pb.Output.values()[1:]
+
+
+def solve(name, draws=1, scale=1.0, **setup):
+    text = ModelText(name, {name: library.text(name)}, {})
+    plan = plan_for(pb.Setup(**setup), Entry(text, text.read()))
+    answer = engine.run(Solve(plan, ("rho",), scale * np.linspace(0.5, 0.6, draws)[:, None]))
+    assert all(verdict.ok for verdict in answer.verdicts)
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Each kernel that runs, with its arguments."""
+    seen, call = {}, Kernel.__call__
+
+    def recording(kernel, *args):
+        seen[kernel, str(jax.tree.map(np.shape, args))] = args
+        return call(kernel, *args)
+
+    monkeypatch.setattr(Kernel, "__call__", recording)
+    return seen
+
+
+def test_every_kernel_lowers_for_cuda_without_the_host(calls):
+    for order in (1, 2, 3):
+        solve("sudden_stop", order=order, outputs=ALL_OUTPUTS)
+    solve("sudden_stop", method=pb.METHOD_GLOBAL, tolerance=1e-2, outputs=ALL_OUTPUTS)
+    assert len({kernel for kernel, _ in calls}) >= 16
+
+    targets = set()
+    for (kernel, _), args in calls.items():
+        with jax.enable_x64():
+            exported = jax.export.export(jax.jit(kernel.function), platforms=["cuda"])(*args)
+        module = exported.mlir_module()
+        assert not re.search(r"callback|infeed|outfeed|stablehlo\.(send|recv)", module)
+        targets |= set(re.findall(r"custom_call @(\w+)", module))
+    assert targets
+    assert all(target.startswith("cu") for target in targets), targets
+
+
+def test_new_values_and_batch_sizes_compile_nothing(caplog):
+    outputs = [pb.OUTPUT_STOCHASTIC_STEADY_STATE, pb.OUTPUT_MOMENTS, pb.OUTPUT_IRF]
+    with jax.log_compiles():
+        solve("growth", order=2, outputs=outputs)
+        assert "Compiling" in caplog.text
+        caplog.clear()
+        for draws in (2, 77, 300):
+            solve("growth", draws, 1.1, order=2, outputs=outputs, irf_period_count=draws % 40 + 1)
+        assert "Compiling" not in caplog.text
+    assert not jax.config.jax_enable_x64

@@ -1,0 +1,40 @@
+"""Helpers that tests share."""
+
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from saddlepath_models import library, read_model
+
+TESTS = Path(__file__).parent
+
+
+def model_path(name):
+    """What `Client.model` takes, for a bundled model or one of the tests'."""
+    return name if name in library.names() else TESTS / "models" / f"{name}.mod"
+
+
+def read(text, **defines):
+    return read_model("test.mod", {"test.mod": text}, defines)
+
+
+def recorded(name):
+    with np.load(TESTS / "data" / "dynare" / f"{name}.npz") as archive:
+        return dict(archive)
+
+
+@contextmanager
+def running_server(listen="127.0.0.1:0", **environment):
+    """`saddlepath serve`, as its process and its address."""
+    command = [sys.executable, "-m", "saddlepath", "serve", "--listen", listen]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, env=os.environ | environment
+    ) as process:
+        try:
+            yield process, process.stdout.readline().split()[-1]
+        finally:
+            process.kill()
