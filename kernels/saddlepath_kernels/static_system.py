@@ -104,6 +104,7 @@ class StaticSystem:
 
     def _onto_bounds(self, parameters: Array, point: Array) -> Array:
         """Newton leaves a multiplier at 1e-20; users expect 0."""
+        point = jnp.where(jnp.abs(point) < 1e-25, 0, point)
         for equation in self._model.static_equations:
             if equation.bounds:
                 index = self._model.variables.index(equation.bounds.variable)

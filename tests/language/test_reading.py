@@ -130,11 +130,11 @@ def test_values_are_those_in_force_at_the_first_stoch_simul():
 @pytest.mark.parametrize(
     ("macros", "expected"),
     {
-        "@#define n = 2\n@#if n > 2\na=1;\n@#elseif n == 2 && !false\na=2;\n@#else\na=3;\n@#endif": 2,
+        "@#define n = 2\n@#if n > 2\na=1;\n@#elseif n && !false\na=2;\n@#else\na=3;\n@#endif": 2,
         "a = 0\n@#for i in 1:2:5 when i != 3\n + @{i^2}\n@#endfor\n;": 26,
         'a = 0\n@#for (i, s) in [1, 2]*["x"]\n + @{i*length(s + "y")}\n@#endfor\n;': 6,
         "@#define f(x) = 2*x\na = @{sum([f(i) for i in [i in 1:4 when mod(i, 2) == 0]])};": 12,
-        '@#ifndef v\n@#define v = "BM"\n@#endif\na = @{(real) (v in ["CU"]) + ([4, 5] - [4])[1]};': 5,
+        '@#ifndef v\n@#define v = "B"\n@#endif\na = @{(real)(v in ["C"]) + ([4,5] - [4])[1]};': 5,
     }.items(),
 )
 def test_macros(macros, expected):

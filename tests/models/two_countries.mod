@@ -6,7 +6,7 @@ var k@{j} i@{j} y@{j} mu@{j} z@{j};
 varexo e@{j};
 @#endfor
 parameters alpha beta delta gamma phi floor rho sigma;
-alpha = 0.36; beta = 0.96; delta = 0.08; gamma = 2; phi = 0.5; floor = 0.85; rho = 0.9;
+alpha = 0.36; beta = 0.96; delta = 0.08; gamma = 2; phi = 0.5; floor = 0.9; rho = 0.9;
 sigma = 0.015;
 
 model;

@@ -104,7 +104,7 @@ def test_four_states_and_two_constraints(client):
     path, shares = solution.simulate(2000), solution.binding_share
     assert solution.accuracy.mean_log10.max() < -4
     assert 0.05 < shares["mu1"] == pytest.approx(shares["mu2"], abs=0.015)  # they are symmetric
-    assert path[["i1", "i2"]].min(axis=None) == pytest.approx(0.85 * solution.steady_state.i1)
+    assert path[["i1", "i2"]].min(axis=None) == pytest.approx(0.9 * solution.steady_state.i1)
 
 
 def test_collateral_whose_binding_regime_fails_blanchard_kahn(client):

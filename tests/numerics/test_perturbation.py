@@ -10,7 +10,8 @@ from support import model_path
 
 def test_third_order_moments_of_a_cubic(model_from):
     """x is a discounted sum of cubes of an AR(1); Hermite's expansion gives its variance."""
-    model = model_from("""var z x; varexo e; model; z = 0.6*z(-1) + e; x = 0.5*x(-1) + z^3 + z^2; end;
+    model = model_from("""var z x; varexo e;
+        model; z = 0.6*z(-1) + e; x = 0.5*x(-1) + z^3 + z^2; end;
         shocks; var e = 0.64; end;""")
     lags = np.abs(np.subtract.outer(np.arange(80), np.arange(80)))
     weights, r = 0.5 ** np.arange(80), 0.6**lags

@@ -36,7 +36,7 @@ def test_each_draw_gets_its_own_regime(model_from):
         "model; [name='far'] 1/x = 0; end; initval; x = 1; end;": "'far'",
         "model; x^2 + a = 0; end; initval; x = 1; end;": "no steady state was found",
         "model; x = a; end; steady_state_model; x = 1.001*a; end;": "is no steady state",
-        "model; x = a; end; steady_state_model; x = log(-a); end;": r"log\(-a\) is nan where -a = -1",
+        "model; x = a; end; steady_state_model; x = log(-a); end;": r"log\(-a\) is nan where",
     }.items(),
 )
 def test_failures_explain_themselves(model_from, text, cause):

@@ -53,7 +53,8 @@ def solve_period(
 
     def search(state: _Search) -> _Search:
         careful = state.count >= _BOLD_STEPS
-        left = (1 - state.reach) * (1 - state.length)
+        advancing = (state.reach < 1) & (state.merit < 0.03)
+        left = (1 - state.reach) * (1 - state.length * advancing)
         lagged = period.lagged + left * (lagged_rest - period.lagged)
         trial, lagged, drivers = keep(
             (state.point + state.length * state.step, lagged, period.drivers * (1 - left))
@@ -63,10 +64,9 @@ def solve_period(
         merit = jnp.sqrt(sum(x * x for x in residual))
         step = keep(-scale * _solve_small(jacobian, residual))
         usable = valid & jnp.isfinite(merit + sum(step))
-        merit = jnp.where(left > 0, jnp.inf, merit)
         # A search stuck at a jump or a kink moves on rather than shrink for ever.
-        accepted = usable & (~careful | (merit <= state.merit) | (state.length < 0.01))
-        accepted, solved = keep((accepted, usable & (merit < tolerance)))
+        accepted = usable & (~careful | advancing | (merit < state.merit) | (state.length < 0.01))
+        accepted, solved = keep((accepted, usable & (left == 0) & (merit < tolerance)))
         # The step from a solved point doubles its digits at no cost.
         final = trial + jnp.where(jnp.abs(step) < 1e3 * tolerance * scale, step, 0)
         point = jnp.where(solved, final, jnp.where(accepted, trial, state.point))
@@ -76,7 +76,7 @@ def solve_period(
             reach=jnp.where(restart, 0, jnp.where(accepted, 1 - left, state.reach)),
             step=jnp.where(restart, 0, jnp.where(accepted, step, state.step)),
             length=jnp.where(accepted | restart, 1, 0.4 * state.length),
-            merit=jnp.where(restart, jnp.inf, jnp.where(accepted, merit, state.merit)),
+            merit=jnp.where(restart, 0, jnp.where(accepted, merit, state.merit)),
             done=state.done | solved,
             count=state.count + 1,
         )
