@@ -7,6 +7,7 @@ with sp.connect() as client:
     print(solution.binding_share)
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -19,9 +20,10 @@ from saddlepath.errors import (
     SolveError,
     Status,
 )
+from saddlepath.private_server import PrivateServer
 
 if TYPE_CHECKING:
-    from saddlepath.client import Client, connect
+    from saddlepath.client import Client
     from saddlepath.model import Model
     from saddlepath.results import Result
     from saddlepath.solution import Solution
@@ -47,12 +49,23 @@ __all__ = [
 # These need pandas and gRPC, which `saddlepath --help` should not wait for.
 _HOMES = {
     "Client": "client",
-    "connect": "client",
     "Model": "model",
     "Result": "results",
     "Solution": "solution",
     "read_table": "tables",
 }
+
+
+def connect(address: str | None = None, *, token: str | None = None) -> "Client":
+    """Connect to `address` ("host:port"), or to `SADDLEPATH_SERVER`, or to a new private server.
+
+    The token defaults to `SADDLEPATH_TOKEN`.
+    """
+    address = address or os.environ.get("SADDLEPATH_SERVER")
+    server = address or PrivateServer()
+    from saddlepath.client import Client  # pandas loads while the server starts
+
+    return Client(server, token or os.environ.get("SADDLEPATH_TOKEN"))
 
 
 def __getattr__(name: str) -> Any:

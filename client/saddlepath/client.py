@@ -18,25 +18,18 @@ from saddlepath.solution import Solution
 from saddlepath_proto.v1 import model_pb2, solver_pb2
 
 
-def connect(address: str | None = None, *, token: str | None = None) -> "Client":
-    """Connect to `address` ("host:port"), or to `SADDLEPATH_SERVER`, or to a new private server.
-
-    The token defaults to `SADDLEPATH_TOKEN`.
-    """
-    return Client(address, token=token)
-
-
 class Client:
     """A connection to a server. Close it, or use it in a `with` block; threads may share it."""
 
-    def __init__(self, address: str | None = None, *, token: str | None = None) -> None:
-        address, private = address or os.environ.get("SADDLEPATH_SERVER"), None
-        if not address:
-            private = PrivateServer()
-            address, token = private.address, private.token
-        self._connection = Connection(address, token or os.environ.get("SADDLEPATH_TOKEN"))
-        # Models and solutions hold the connection, so the server lives as long as any of them.
-        self._stop_server = weakref.finalize(self._connection, private.stop) if private else None
+    def __init__(self, server: str | PrivateServer, token: str | None = None) -> None:
+        """Use `connect`."""
+        self._stop_server = None
+        if isinstance(server, str):
+            self._connection = Connection(server, token)
+        else:
+            self._connection = Connection(server.wait_for_address(), server.token)
+            # Models and solutions hold the connection, so the server lives as long as they do.
+            self._stop_server = weakref.finalize(self._connection, server.stop)
 
     @property
     def address(self) -> str:

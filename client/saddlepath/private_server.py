@@ -32,13 +32,15 @@ class PrivateServer:
             text=True,
             start_new_session=True,  # Ctrl-C in a notebook must not end it
         )
+
+    def wait_for_address(self) -> str:
         assert self._process.stdout
         with self._process.stdout as announcements:
             line = next((x for x in announcements if x.startswith("listening on ")), None)
         if line is None:
             self.stop()
             raise ServerError("the private server did not start; it may have said why above")
-        self.address = line.split()[-1]
+        return str(line.split()[-1])
 
     def stop(self) -> None:
         assert self._process.stdin

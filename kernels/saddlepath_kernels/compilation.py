@@ -1,12 +1,14 @@
 """Compile functions in 64 bits, for fixed shapes."""
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, Generic, TypeVar
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
+
+from saddlepath_kernels.memo import Memo
 
 Array = Any  # a JAX array inside a kernel, a NumPy array outside
 Floats = NDArray[np.float64]
@@ -52,14 +54,22 @@ class Kernel(Generic[Result]):
 
     def __init__(self, function: Callable[..., Result]) -> None:
         self.function = function
+        self._executables = Memo()
 
-    @cached_property
-    def _compiled(self) -> Any:
-        return jax.jit(self.function, compiler_options=_compiler_options())
+    def compiled_for(self, *args: Any) -> Any:
+        leaves, structure = jax.tree.flatten(args)
+        signature = (structure, *((np.shape(x), np.result_type(x)) for x in leaves))
+
+        def build() -> Any:
+            with jax.enable_x64():
+                jitted = jax.jit(self.function, compiler_options=_compiler_options())
+                return jitted.lower(*args).compile()
+
+        return self._executables.get(signature, build)
 
     def __call__(self, *args: Any) -> Result:
         with jax.enable_x64():
-            result: Result = jax.tree.map(np.asarray, self._compiled(*args))
+            result: Result = jax.tree.map(np.asarray, self.compiled_for(*args)(*args))
             return result
 
 
@@ -75,6 +85,10 @@ class BatchedKernel(Generic[Result]):
 
         self.width = width
         self.kernel: Kernel[Result] = Kernel(jax.vmap(function) if width > 1 else alone)
+
+    def prepare(self, *one_draw: Any) -> None:
+        """Compile for arguments of these shapes, without running."""
+        self.kernel.compiled_for(*take(take(one_draw, None), np.zeros(self.width, int)))
 
     def __call__(self, *args: Any) -> Result:
         count = len(jax.tree.leaves(args)[0])

@@ -42,11 +42,17 @@ def split_into_tasks(
 
 
 def answers_in_order(
-    pool: Pool, tasks: Iterator[Solve], on_hang_up: Callable[[Callable[[], None]], object]
+    pool: Pool,
+    tasks: Iterator[Solve],
+    on_hang_up: Callable[[Callable[[], None]], object],
+    cold: bool,
 ) -> Iterator[Answer]:
-    """Reads ahead just enough to keep every worker busy, so that streams share the pool."""
+    """Reads ahead just enough to keep every worker busy, so that streams share the pool.
+
+    A `cold` stream's first task runs alone: the other workers then find its kernels on disk.
+    """
     pending: queue.Queue[Future[Answer] | Exception | None] = queue.Queue()
-    room, lock = threading.Semaphore(pool.size + 1), threading.Lock()
+    room, lock = threading.Semaphore(1 if cold else pool.size + 1), threading.Lock()
     unanswered: set[Future[Answer]] = set()
     stopped = threading.Event()
 
@@ -79,7 +85,8 @@ def answers_in_order(
             answer = item.result()
             with lock:
                 unanswered.discard(item)
-            room.release()
+            room.release(pool.size + 1 if cold else 1)
+            cold = False
             yield answer
     finally:
         stop()

@@ -4,7 +4,7 @@ import math
 import threading
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from saddlepath_models import Model, library
@@ -23,6 +23,7 @@ CAPACITY = 128
 class Entry:
     text: ModelText
     model: Model
+    compiled: set[object] = field(default_factory=set)  # the kinds of work that have been done
 
     @cached_property
     def space(self) -> StateSpace:
@@ -56,7 +57,7 @@ class Catalog:
             raise BadRequest("source.main_file is not among source.files")
         entry = Entry(text, text.read())
         with self._lock:
-            self._entries[entry.model.id] = entry
+            self._entries.setdefault(entry.model.id, entry)
             self._entries.move_to_end(entry.model.id)
             if len(self._entries) > CAPACITY:
                 self._entries.popitem(last=False)

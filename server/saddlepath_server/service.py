@@ -92,8 +92,10 @@ class SolverService(solver_pb2_grpc.SolverServicer):
             plan = requests.plan_for(first.setup, entry)
             size = batches.draws_per_task(plan, entry)
             tasks = batches.split_into_tasks(request_iterator, plan, size)
-            index = 0
-            for answer in batches.answers_in_order(self._pool, tasks, context.add_callback):
+            index, kernels = 0, (plan.needed_order, plan.outputs)
+            cold = not plan.is_global and kernels not in entry.compiled
+            for answer in batches.answers_in_order(self._pool, tasks, context.add_callback, cold):
+                entry.compiled.add(kernels)
                 verdicts = map(_verdict_message, answer.verdicts)
                 response = pb.SolveBatchResponse(first_index=index, verdicts=verdicts)
                 index += len(answer.verdicts)

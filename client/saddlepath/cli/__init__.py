@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from saddlepath import __version__
+from saddlepath import __version__, connect
 from saddlepath.errors import SaddlepathError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -124,7 +124,6 @@ def batch(
 def models(server: Server = None) -> None:
     """List the bundled models."""
     from saddlepath.cli import display
-    from saddlepath.client import connect
 
     with connect(server) as client:
         display.show_table(client.models().rename_axis("model").to_frame())

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from saddlepath import connect
 from saddlepath.cli import display
-from saddlepath.client import connect
 from saddlepath.errors import RequestError, SolutionWarning
 from saddlepath.model import Model
 

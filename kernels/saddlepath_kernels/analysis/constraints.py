@@ -51,6 +51,13 @@ def _regime(model: Model, constraint: Constraint, rest: Values) -> tuple[bool, f
     return bool(push) != constraint.is_multiplier, float(push)
 
 
+def looks_ahead(model: Model, constraint: Constraint, rest: Values) -> bool:
+    """Whether `broken` needs next period's values."""
+    if _regime(model, constraint, rest)[1]:
+        return model.equations[constraint.equation].residual.lead > 0
+    return constraint.margin is not None and constraint.margin.lead > 0
+
+
 def broken(model: Model, constraint: Constraint, values: Values, rest: Values) -> Array:
     """On paths that stay in the steady state's regime whatever happens."""
     binding, push = _regime(model, constraint, rest)

@@ -76,7 +76,7 @@ class Stretch(NamedTuple):
 
 
 def ergodic_stretches(
-    dynamics: Dynamics, seed: int | tuple[int, ...], length: int, count: int
+    dynamics: Dynamics, seed: int | tuple[int, ...], length: int, count: int, burn_in: int = 0
 ) -> Iterator[Stretch]:
     """After the burn-in, `count` stretches of `length` periods; paths come in mirrored pairs."""
     random, factor = np.random.default_rng(seed), dynamics.economy.shock_factor
@@ -86,7 +86,7 @@ def ergodic_stretches(
         return np.concatenate([half, -half], axis=2)
 
     state = np.repeat(dynamics.start(dynamics.economy.steady_state), dynamics.lanes, axis=-1)
-    for _ in range(0, dynamics.burn_in, BLOCK):
+    for _ in range(0, burn_in or dynamics.burn_in, BLOCK):
         state, _ = dynamics.advance(state, draw(BLOCK))
     for _ in range(count):
         shocks = draw(length)

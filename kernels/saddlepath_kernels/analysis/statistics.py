@@ -47,15 +47,19 @@ def simulate_statistics(
 def violation_share(model: Model, dynamics: Dynamics, seed: int) -> Floats:
     """How often the paths of a one-regime solution break each constraint.
 
-    Where a constraint looks ahead, next period's values are those with no shock.
+    Where the test looks ahead, next period's values are those with no shock.
     """
     rest = at_rest_values(model, dynamics.economy)
-    counts = []
-    for stretch in ergodic_stretches(dynamics, (seed, _STREAM), 2, 64):
-        _, ahead = dynamics.advance(stretch.after, 0 * stretch.shocks[:1])
-        before, now = stretch.paths.levels
-        values = bind(model, dynamics.economy, before, now, ahead.levels[0], stretch.shocks[-1])
-        counts.append(
+    periods = max(dynamics.lanes, 2 * BLOCK)  # a costly rule has few lanes
+    looks_ahead = any(constraints.looks_ahead(model, x, rest) for x in model.constraints)
+    shares = []
+    for stretch in ergodic_stretches(dynamics, (seed, _STREAM), 1, periods, burn_in=periods):
+        before, now = dynamics.levels(stretch.before), stretch.paths.levels[0]
+        after = (
+            dynamics.advance(stretch.after, 0 * stretch.shocks)[1].levels[0] if looks_ahead else now
+        )
+        values = bind(model, dynamics.economy, before, now, after, stretch.shocks[0])
+        shares.append(
             [np.mean(constraints.broken(model, x, values, rest)) for x in model.constraints]
         )
-    return np.asarray(np.mean(counts, axis=0))
+    return np.asarray(np.mean(shares, axis=0))

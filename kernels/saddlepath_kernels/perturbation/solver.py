@@ -1,6 +1,7 @@
 """Chains the perturbation kernels of one model over a batch of draws."""
 
 import math
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -31,6 +32,21 @@ class PerturbationSolver:
         self._space = space
         self._memo = Memo()
 
+    def prepare(self, order: int) -> None:
+        """Start to compile the higher orders on another core, while the first is compiled."""
+
+        def start() -> None:
+            space, model = self._space, self._space.model
+            count, shocks, states = len(model.variables), len(model.shocks), len(space.lagged)
+            width = states + len(space.drivers)
+            shapes = [count, (shocks, shocks), states, count, (width, count), (width, shocks)]
+            blank = Rule(*map(np.zeros, [*shapes, (count, width)]))
+            arguments = np.zeros(len(model.parameters)), blank._replace(lagged=np.arange(states))
+            threading.Thread(target=self._higher_order(order).prepare, args=arguments).start()
+
+        if order > 1:
+            self._memo.get(("prepared", order), start)
+
     def first_order(self, economies: Economy) -> tuple[Rule, list[Verdict]]:
         expansion = self._expansion(1)
         kernel = self._kernel("first order", 1, partial(first_order, expansion))
@@ -60,8 +76,7 @@ class PerturbationSolver:
     ) -> tuple[Rule, list[Verdict]]:
         """From determinate first-order rules to rules of order 2 or 3."""
         expansion = self._expansion(order)
-        kernel = self._kernel("higher order", order, partial(higher_order, expansion, order))
-        rules = kernel(economies.parameters, rules)
+        rules = self._higher_order(order)(economies.parameters, rules)
         terms = [
             x for x in (rules.quadratic, rules.risk, rules.cubic, rules.risk_slope) if x is not None
         ]
@@ -91,6 +106,10 @@ class PerturbationSolver:
 
     def _expansion(self, order: int) -> Expansion:
         return self._memo.get(("expansion", order), lambda: Expansion(self._space, order))
+
+    def _higher_order(self, order: int) -> BatchedKernel[Rule]:
+        function = partial(higher_order, self._expansion(order), order)
+        return self._kernel("higher order", order, function)
 
     def _kernel(self, name: str, order: int, function: Callable[..., Any]) -> BatchedKernel[Any]:
         width = width_for(rule_numbers(self._space, order))

@@ -51,6 +51,7 @@ class Engine:
         given, verdicts = given_values(self.model, self.steady_state.file_values, task)
         report = Report(self.model, verdicts)
         if len(report.alive):
+            self.perturbation.prepare(task.plan.needed_order)
             economies, verdicts = self.steady_state(given[report.alive])
             economies = take(economies, report.judge(verdicts))
         if len(report.alive):
