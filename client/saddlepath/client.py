@@ -61,11 +61,10 @@ class Client:
                 if not path.is_file():
                     raise ModelError(str(error)) from None
         request = solver_pb2.LoadModelRequest(source=model_files.read_source(path, texts))
-        description = self._connection.load(request)
         if helper := model_files.steady_state_file(path):
-            notice = f"{helper} is never run; results differ from Dynare's if it sets parameters"
+            notice = f"{helper} is never run; move what it computes into steady_state_model"
             warnings.warn(notice, SolutionWarning, stacklevel=2)
-        return Model(self._connection, description)
+        return Model(self._connection, self._connection.load(request))
 
     def load(self, path: str | os.PathLike[str]) -> Solution:
         """A solution that `Solution.save` wrote. The file holds its model too."""

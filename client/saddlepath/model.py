@@ -34,6 +34,8 @@ class Model:
         self.settable = list(description.settable_names)
         #: The condition under which each constraint counts as binding.
         self.constraints = {x.name: x.binds_when for x in description.constraints}
+        #: The values in the file's `histval`, ready to pass as `initial`.
+        self.histval = dict(description.history)
         #: What was skipped in the file.
         self.notices = list(description.notices)
         #: The variables that the file's `stoch_simul` lists, or else all.
@@ -68,10 +70,10 @@ class Model:
             outputs.append("binding_share")  # it brings the warning about broken constraints
         draw = {} if parameters is None else dict(parameters)
         (result,) = self._results([draw], options, options.setup(self.id, outputs))
-        if not result.ok or result.solution is None:
-            raise SolveError(result.status, result.message, result.solution)
         for warning in result.warnings:
             warnings.warn(warning, SolutionWarning, stacklevel=2)
+        if not result.ok or result.solution is None:
+            raise SolveError(result.status, result.message, result.solution)
         return result.solution
 
     def solve_many(

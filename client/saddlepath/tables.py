@@ -1,7 +1,5 @@
 """Read tables of numbers as spreadsheets, R and MATLAB save them."""
 
-import csv
-import io
 import math
 import os
 import re
@@ -13,37 +11,25 @@ from pathlib import Path
 import pandas as pd
 
 from saddlepath.errors import RequestError
-from saddlepath.text_files import decode
+from saddlepath.table_formats import Rows, readings
 
-Rows = list[tuple[int, list[str]]]  # each with its line number
-
-_DELIMITERS = ",;\t|"
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _SPELLINGS = str.maketrans({"−": "-", "٫": ".", "\u200e": "", "\u200f": "", "\ufeff": ""})
 _INDEX_HEADINGS = re.compile(r"|draw|index|row|period|unnamed: 0")
 
 
 def read_table(path: str | os.PathLike[str], names: Iterable[str]) -> pd.DataFrame:
-    """A CSV, TSV or Parquet file whose columns are some of `names`.
+    """A CSV, TSV, Excel, Parquet or MATLAB file whose columns are some of `names`.
 
     Headings may be padded or differently cased; a title, empty rows and an index column are
     dropped. A cell that is no number stays text. The index holds each row's line in the file.
     """
     path, known = Path(path), list(names)
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise RequestError(f"{path}: cannot be read: {error.strerror}") from None
-    if data.startswith(b"PAR1"):
-        try:
-            frame = pd.read_parquet(io.BytesIO(data))
-        except (OSError, ValueError) as error:
-            raise RequestError(f"{path}: is a damaged Parquet file ({error})") from None
-        frame.index = pd.RangeIndex(1, len(frame) + 1)
-    elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"MATLAB")):
-        raise RequestError(f"{path}: save the table as CSV or Parquet")
+    found = readings(path)
+    if isinstance(found, pd.DataFrame):
+        frame = found.set_axis(pd.RangeIndex(1, len(found) + 1))
     else:
-        frame = _from_text(path, decode(data), known)
+        frame = _from_rows(path, found, known)
     return _with_known_columns(path, frame, known)
 
 
@@ -59,38 +45,24 @@ def _match(heading: str, known: Sequence[str]) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def _from_text(path: Path, text: str, known: list[str]) -> pd.DataFrame:
-    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a\n")
+def _from_rows(path: Path, alternatives: list[Rows], known: list[str]) -> pd.DataFrame:
+    def cleaned(rows: Rows) -> Rows:
+        trimmed = ((line, [_clean(cell) for cell in row]) for line, row in rows)
+        return [(line, row) for line, row in trimmed if any(row)]
 
-    def split(delimiter: str, source: str) -> Rows:
-        reader = csv.reader(io.StringIO(source), delimiter=delimiter, skipinitialspace=True)
-        try:
-            rows = [(reader.line_num, [_clean(cell) for cell in row]) for row in reader]
-        except csv.Error as error:
-            raise RequestError(
-                f"{path}:{reader.line_num}: is not a table of text ({error})"
-            ) from None
-        return [(line, row) for line, row in rows if any(row)]
-
-    # The header is the early row, under whichever delimiter, that names the most of `known`.
-    opening = "\n".join(text.split("\n", 50)[:50])
+    # The header is the early row, under whichever reading, that names the most of `known`.
     candidates = [
-        (sum(_match(cell, known) is not None for cell in row), -line, -rank, len(row))
-        for rank, delimiter in enumerate(_DELIMITERS)
-        for line, row in split(delimiter, opening)
+        (sum(_match(cell, known) is not None for cell in row), -line, len(row), -rank)
+        for rank, rows in enumerate(alternatives)
+        for line, row in cleaned(rows[:50])
     ]
     if not candidates:
         raise RequestError(f"{path}: is empty")
-    matches, line, rank, _ = max(candidates, key=lambda x: (x[0], x[1], x[3], x[2]))
-    delimiter = _DELIMITERS[-rank]
-    (_, header), *body = [row for row in split(delimiter, text) if row[0] >= -line]
-    if len(header) == 1 and matches:  # a comma can then only be a decimal mark, or follow an index
+    matches, line, _, rank = max(candidates)
+    (_, header), *body = [row for row in cleaned(alternatives[-rank]) if row[0] >= -line]
+    if len(header) == 1 and matches and not rank:  # a comma can then only be a decimal mark
         body = [(number, [",".join(row)] if len(row) == 2 else row) for number, row in body]
-    elif (
-        body
-        and all(len(row) == len(header) + 1 and row[-1] for _, row in body)
-        and delimiter != ","
-    ):
+    elif rank and body and all(len(row) == len(header) + 1 and row[-1] for _, row in body):
         header = ["", *header]  # R leaves its row names without a heading
     for number, row in body:
         if any(row[len(header) :]):

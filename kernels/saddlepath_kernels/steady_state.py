@@ -1,5 +1,6 @@
 """The deterministic steady state of each draw."""
 
+import itertools
 from functools import cached_property
 
 import jax.numpy as jnp
@@ -14,6 +15,7 @@ from saddlepath_kernels.verdict import Status, Verdict
 from saddlepath_models import Model
 from saddlepath_models.graph.expressions import evaluate_stacked
 from saddlepath_models.graph.printing import first_failure
+from saddlepath_models.model import SIGN_RULE
 
 _SMALLEST_STRIDE = 1 / 512
 
@@ -49,7 +51,7 @@ class SteadyStateSolver:
             economies = economies._replace(steady_state=economies.steady_state.copy())
             economies.steady_state[rows] = points
             wrong[rows[found]] = False
-            for row, note in zip(rows, notes, strict=True):
+            for row, note in zip(rows[found], itertools.compress(notes, found), strict=True):
                 verdicts[row] = Verdict(warnings=note)
         for row in np.flatnonzero(~valid | wrong.any(1)):
             verdicts[row] = self._explain(given[row], take(economies, row), searched=row in rows)
@@ -167,4 +169,6 @@ class SteadyStateSolver:
             if not abs(residuals[i]) < 1e-10 or i == worst[0]
         )
         cause = "no steady state was found" if searched else "steady_state_model is no steady state"
+        if searched and any(equation.bounds for equation in model.static_equations):
+            listed += f". A constraint's sign may be reversed: {SIGN_RULE}"
         return Verdict(Status.NO_STEADY_STATE, f"{cause}; the largest residuals are {listed}")

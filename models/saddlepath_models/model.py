@@ -8,6 +8,7 @@ from saddlepath_models.graph.expressions import Expr, Kind, Symbol, apply, at_re
 from saddlepath_models.priors import Prior
 
 REGIME_TOLERANCE = 1e-10
+SIGN_RULE = "left side minus right side must be >= 0 at a lower bound, and <= 0 at an upper one"
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,12 @@ class Model:
     defaults: Defaults
     notices: tuple[str, ...]
     lag_of: Mapping[str, tuple[str, int]]  # auxiliary variable -> (name, periods back)
+    history: Mapping[str, float]  # from histval: "k" for period 0, "k(-1)" for the one before
+
+    @property
+    def lag_names(self) -> dict[str, str]:
+        """The auxiliary variables that hold a past value, under the names that `history` uses."""
+        return {f"{name}(-{n})" if n else name: x for x, (name, n) in self.lag_of.items()}
 
     def dated(self, shift: int) -> list[Symbol]:
         return [Symbol(Kind.VARIABLE, name, shift) for name in self.variables]

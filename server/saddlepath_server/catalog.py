@@ -103,6 +103,9 @@ def _describe(entry: Entry) -> model_pb2.Model:
         settable_names=model.calibration.settable,
         estimated_names=[prior.name for prior in model.priors],
         notices=model.notices,
+        history={
+            k: v for k, v in model.history.items() if k in {*model.variables, *model.lag_names}
+        },
         default_order=model.defaults.order,
         default_irf_period_count=model.defaults.irf_periods,
         reported_variables=model.defaults.variables,

@@ -122,7 +122,7 @@ def _shock_columns(shocks: Labelled, model: Model) -> list[int]:
 
 
 def _initial(values: Mapping[str, float], model: Model) -> dict[str, float]:
-    _check_names(values, model.variables[: model.declared_count], "variable")
+    _check_names(values, [*model.variables[: model.declared_count], *model.lag_names], "variable")
     for name, value in values.items():
         if not math.isfinite(value):
             raise BadRequest(f"the initial value of '{name}' is not a number")

@@ -9,6 +9,7 @@ from saddlepath_models.language.calibration import file_value
 from support import read
 
 SMALL = "var y; varexo e; parameters a;\n{before}\nmodel;\n{equation}\nend;\n{after}"
+MACRO_PIECES = 'x y 0 1 1e308 "s" [ ] ( ) , : + - * / ^ == < ! | in for when length (real)'.split()
 
 
 def small(before="a = 0.5;", equation="y = a*y(-1) + e;", after="", **defines):
@@ -93,6 +94,7 @@ def test_a_mangled_file_is_read_or_refused_with_a_place(data):
         ({"before": "a = " + "-" * 5000 + "1;"}, "2:1", "too deeply"),
         ({"after": "shocks; var e; stderr 1;"}, "6:1", "no 'end;'"),
         ({"after": "shocks; var a = 1; end;"}, "6:13", "is a parameter"),
+        ({"before": "a = 1; trend_var(growth_factor=2) A;", "equation": "y = A;"}, "4:1", "growth"),
         ({"after": "ramsey_model;"}, "6:1", "optimal policy"),
         ({"after": "steady_state_model; a = y; end;"}, "6:25", "before this block"),
         ({"after": "estimated_params; a, beta_pdf, 0.5, 0.6; end;"}, "6:19", "too large"),
@@ -148,6 +150,16 @@ def test_defines_are_expressions_or_plain_text():
 def test_an_error_in_an_included_file_names_that_file():
     with pytest.raises(ModelError, match=r"part\.mod:2:5"):
         read_model("m", {"m": 'parameters a;\n@#include "part.mod"', "part.mod": "\na = b;"})
+
+
+@given(st.lists(st.sampled_from(MACRO_PIECES), max_size=8))
+def test_macro_soup_is_expanded_or_refused_with_a_place(pieces):
+    text = "@#define x = [1, 2]\n@#define y = " + " ".join(pieces) + "\na = 1; // @{y}"
+    try:
+        outcome = value(text)
+    except ModelError as error:
+        outcome = error.location.line in (3, 4)
+    assert outcome == 1
 
 
 def test_what_binding_means():

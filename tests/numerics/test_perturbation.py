@@ -105,3 +105,41 @@ def test_initval_gives_a_shock_its_mean(model_from):
     model = model_from("var x; varexo e; model; x = exp(e); end; initval; e = 0.5; x = 1; end;")
     path = model.solve(order=3).simulate(shocks={"e": [0.1]})
     assert path.x[1] == pytest.approx(np.exp(0.5) * (1 + 0.1 + 0.01 / 2 + 0.001 / 6))
+
+
+def test_trends_are_removed(model_from):
+    """Growth with a unit root in technology saves the same share of output."""
+    model = model_from("""var g; trend_var(growth_factor=g) A; var(deflator=A) c k y; varexo e;
+        model; g = 1.02*exp(e); y = A^0.7*k(-1)^0.3; c + k = y;
+        1/c = 0.96*0.3*y(+1)/k/c(+1); end; initval; g = 1; c = 0.4; k = 0.2; y = 0.6; end;""")
+    path = model.solve(order=3).simulate(shocks={"e": [0.01, 0, -0.01]})
+    np.testing.assert_allclose(path.k, 0.288 * path.y, rtol=1e-10)
+    np.testing.assert_allclose(path.y[1:], ((path.k.shift() / path.g) ** 0.3)[1:], rtol=1e-8)
+
+
+def test_logged_variables_deterministic_constants_and_history(model_from):
+    model = model_from("""var(log) x; var w; varexo e; varexo_det tau;
+        model; x = 1 + tau + 0*e; w = 0.5*w(-1) + 0.25*w(-2) + e(-1); end;
+        initval; x = 1; tau = 2; end; histval; w(0) = 4; w(-1) = 8; e(0) = 1; end;
+        shocks; var tau; periods 1:3; values 9; end;""")
+    path = model.solve().simulate(1, initial=model.histval)
+    assert path.loc[1].to_dict() == pytest.approx({"x": 3, "LOG_x": np.log(3), "w": 5})
+
+
+def test_a_reversed_constraint_is_pointed_out(model_from):
+    text = library.text("borrowing_limit")
+    (right,) = model_from(text).solve_many([{}], outputs=["binding_share"])
+    assert "reversed" not in str(right.warnings)
+    with pytest.warns(sp.SolutionWarning, match="'limit' .* looks reversed"):
+        model_from(text.replace("limit = b;", "b = limit;")).solve()
+
+
+def test_several_hundred_variables(model_from):
+    model = model_from("""varexo e; var a; model; a = 0.9*a(-1) + e; end;
+        @#for i in 1:200
+        var x@{i} p@{i};
+        model; x@{i} = 0.5*x@{i}(-1) + a; p@{i} = @{i/250}*p@{i}(+1) + x@{i}; end;
+        @#endfor
+        shocks; var e = 1; end;""")
+    impact = model.solve().irf("e", 1).loc[1]
+    assert impact.p200 == pytest.approx(1 / (1 - 0.8 * 0.5) / (1 - 0.8 * 0.9))

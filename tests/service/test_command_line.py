@@ -90,3 +90,8 @@ def test_an_interrupted_batch_keeps_its_draws_and_the_old_file(client, tmp_path)
     assert (tmp_path / "r.csv").read_text() == "earlier"
     partial = pd.read_csv(tmp_path / "r.partial.csv")
     assert (list(partial.rho), partial.message[0]) == ([0.1, 0.2], "'=cmd()")
+
+
+def test_check(run):
+    assert "ok: there is a steady state" in run("check growth").stdout
+    assert "mostly move" in run("check zero_lower_bound --set phi_pie=0.5", 1).stderr

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import savemat
 
 import saddlepath as sp
 from saddlepath_models import library
@@ -99,3 +100,17 @@ def test_doubtful_tables_are_refused(tmp_path, text, cause):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(sp.RequestError, match=cause):
         sp.read_table(tmp_path / "t.csv", ["alpha", "rho"])
+
+
+def test_excel_and_matlab_tables(tmp_path):
+    expected = {"alpha": [0.25, 1.5], "rho": [-0.5, 2]}
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
+        pd.DataFrame({"about": ["draws"]}).to_excel(book, sheet_name="notes")
+        pd.DataFrame(expected).to_excel(book, sheet_name="draws", startrow=2)
+    savemat(tmp_path / "vectors.mat", expected)
+    savemat(tmp_path / "struct.mat", {"draws": expected})
+    for name in ("t.xlsx", "vectors.mat", "struct.mat"):
+        assert sp.read_table(tmp_path / name, expected).to_dict("list") == expected
+        (tmp_path / "cut").write_bytes((tmp_path / name).read_bytes()[:170])
+        with pytest.raises(sp.RequestError, match="cannot be read as a table"):
+            sp.read_table(tmp_path / "cut", expected)

@@ -121,6 +121,22 @@ def batch(
 
 
 @app.command()
+def check(
+    model: ModelName,
+    settings: Settings = None,
+    defines: Defines = None,
+    freeze: Freeze = False,
+    server: Server = None,
+) -> None:
+    """Read a model, and say what would keep it from being solved."""
+    from saddlepath.cli import checking, common
+
+    parameters = common.numbers(settings)
+    with common.opened(server, model, defines) as loaded:
+        checking.run(loaded, parameters, freeze)
+
+
+@app.command()
 def models(server: Server = None) -> None:
     """List the bundled models."""
     from saddlepath.cli import display

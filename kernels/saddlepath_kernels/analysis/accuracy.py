@@ -14,7 +14,7 @@ from saddlepath_kernels.analysis.dynamics import Dynamics, Stretch, ergodic_stre
 from saddlepath_kernels.compilation import Floats
 from saddlepath_kernels.quadrature import Quadrature, active_columns, normal_rule
 from saddlepath_models import Model
-from saddlepath_models.graph.expressions import additive_terms, evaluate, evaluate_stacked
+from saddlepath_models.graph.expressions import Kind, additive_terms, evaluate, evaluate_stacked
 
 COLUMNS = ("mean_log10", "q999_log10", "max_log10")
 _ROUNDING = 1e-16
@@ -58,7 +58,7 @@ class _Meter:
         self._starts = np.cumsum([0, *map(len, terms)])[:-1]
         # Where all of an equation's terms vanish, rounding would count as an error of 100%.
         rest = at_rest_values(model, dynamics.economy)
-        ones = {s: value or float(s in model.dated(s.shift)) for s, value in rest.items()}
+        ones = {s: value or float(s.kind is Kind.VARIABLE) for s, value in rest.items()}
         usual, fallback = (self._largest(evaluate_stacked(self._terms, x)) for x in (rest, ones))
         self._floor = 1e-7 * np.nan_to_num(np.where(usual > 1e-13 * fallback, usual, fallback))
 

@@ -10,11 +10,13 @@ from saddlepath_models import Model
 
 
 def initial_levels(model: Model, steady_state: Floats, initial: Mapping[str, float]) -> Floats:
-    """Last period's values; longer lags of a variable start at the same value."""
+    """Last period's values. A variable's longer lags share its value unless they have their own."""
+    own = {model.lag_names[key]: value for key, value in initial.items() if key in model.lag_names}
     levels = steady_state.copy()
     for row, name in enumerate(model.variables):
         source = model.lag_of[name][0] if name in model.lag_of else name
-        levels[row] = initial.get(source, levels[row])
+        shared = levels[row] if source in model.shocks else initial.get(source, levels[row])
+        levels[row] = own.get(name, shared)
     return levels
 
 

@@ -30,6 +30,7 @@ class Kind(StrEnum):
     GIVEN = "given"  # the value that a draw sets, NaN when it sets none
     DRIVER = "driver"  # a coordinate of the linear exogenous block
     EXPECTATION = "expectation"
+    TREND = "trend"  # gone once a file is read
 
 
 class Symbol(NamedTuple):
@@ -89,7 +90,7 @@ class Expr:
         return max([0, *(s.shift for s in self.symbols)])
 
 
-DATED_KINDS = frozenset({Kind.VARIABLE, Kind.SHOCK, Kind.DRIVER, Kind.EXPECTATION})
+DATED_KINDS = frozenset({Kind.VARIABLE, Kind.SHOCK, Kind.DRIVER, Kind.EXPECTATION, Kind.TREND})
 _nodes: WeakValueDictionary[object, Expr] = WeakValueDictionary()
 _nodes_lock = threading.Lock()
 

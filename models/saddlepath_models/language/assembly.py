@@ -24,6 +24,8 @@ from saddlepath_models.language.statements import Statement
 from saddlepath_models.model import Bounds, Defaults, Equation, Model
 from saddlepath_models.priors import Prior
 
+MAX_VARIABLES = 5000
+
 
 def assemble(
     model_block: Statement,
@@ -42,6 +44,9 @@ def assemble(
 
     auxiliaries = reader.auxiliaries
     shortened = [[auxiliaries.shorten(x.equation) for x in part] for part in (dynamic, static)]
+    if (count := len(declared) + len(auxiliaries.definitions)) > MAX_VARIABLES:
+        cause = f"with its leads and lags the model has {count:,} variables"
+        raise model_block.error(f"{cause}; the limit is {MAX_VARIABLES:,}")
     # A shock that initval moves off zero becomes that value plus an innovation.
     shock_means = calibration.shock_means()
     means = {f"[mean of {name}]": value for name, value in shock_means.items()}
@@ -69,6 +74,7 @@ def assemble(
         defaults=defaults,
         notices=tuple(notices),
         lag_of=auxiliaries.lag_of,
+        history=calibration.history,
     )
     _check_names(model, declarations)
     if reader.declared_linear:

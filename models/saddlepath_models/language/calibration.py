@@ -45,6 +45,7 @@ class CalibrationReader:
         self._assigned: dict[str, Expr] = {}  # parameters, as the top level leaves them
         self._unreadable: dict[str, Statement] = {}  # MATLAB's, with values that we cannot know
         self._closed_form: list[Statement] | None = None
+        self.history: dict[str, float] = {}
         self._std: dict[str, Expr] = {}
         self._pairs: dict[tuple[str, str], tuple[str, Expr]] = {}  # covariance or correlation
 
@@ -80,8 +81,21 @@ class CalibrationReader:
     def read_initval(self, body: Iterable[Statement]) -> None:
         for statement in body:
             name, tree = statement.parse("assignment").children
+            if name in self._declarations.deterministic:
+                self.set_parameter(str(name), self.expression(statement, tree))
+            else:
+                self._declarations.expect(statement, name, Kind.VARIABLE, Kind.SHOCK)
+                self._values[str(name)] = self.expression(statement, tree)
+
+    def read_histval(self, body: Iterable[Statement]) -> None:
+        for statement in body:
+            name, date, tree = statement.parse("history_entry").children
             self._declarations.expect(statement, name, Kind.VARIABLE, Kind.SHOCK)
-            self._values[str(name)] = self.expression(statement, tree)
+            period = self.expression(statement, date).value
+            if period is None or period > 0 or not period.is_integer():
+                raise statement.error("histval takes periods 0, -1, -2 and so on", name)
+            key = f"{name}({period:.0f})" if period else str(name)
+            self.history[key] = file_value(self.expression(statement, tree))
 
     def read_closed_form(self, body: Iterable[Statement]) -> None:
         self._closed_form = [*(self._closed_form or []), *body]
@@ -105,6 +119,8 @@ class CalibrationReader:
                 skipped.append(statement)
                 continue
             tree = statement.parse("shock_entry")
+            if tree.data == "select_shock" and tree.children[0] in self._declarations.deterministic:
+                continue
             if tree.data != "std":
                 names = [
                     self._declarations.expect(statement, part, Kind.SHOCK, Kind.VARIABLE)
@@ -150,6 +166,8 @@ class CalibrationReader:
         """`hidden_parameters` follow the declared ones; `auxiliaries` maps to definitions."""
         of_kind = self._declarations.of_kind
         after, set_there = self._run_closed_form()
+        for name, _ in self._declarations.logged:
+            after.setdefault(f"LOG_{name}", apply("log", after.get(name, ZERO)))
         parameters = {
             name: after.get(name, _settable(name, NAN)) for name in of_kind(Kind.PARAMETER)
         }

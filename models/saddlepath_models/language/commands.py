@@ -2,7 +2,7 @@
 
 SKIPPED_BLOCKS = frozenset(
     """conditional_forecast_paths deterministic_trends epilogue estimated_params_bounds
-    estimated_params_init filter_initial_state generate_irfs histval homotopy_setup
+    estimated_params_init filter_initial_state generate_irfs homotopy_setup
     init2shocks irf_calibration matched_moments moment_calibration mshocks observation_trends
     optim_weights osr_params_bounds shock_groups svar_identification heteroskedastic_shocks
     matched_irfs matched_irfs_weights""".split()
@@ -32,8 +32,6 @@ REFUSED = {
         "optimal policy is not supported": """planner_objective ramsey_model ramsey_policy
             ramsey_constraints discretionary_policy osr evaluate_planner_objective""",
         "external functions are not supported": "external_function",
-        "trend variables are not supported; detrend the equations": "trend_var log_trend_var",
-        "deterministic exogenous variables are not supported": "varexo_det",
         "values kept in another file are not supported; put them in this one": """initval_file
             load_params_and_steady_state""",
         "changing a model after it is declared is not supported": """change_type model_remove

@@ -10,7 +10,20 @@ from saddlepath_models.graph.expressions import Expr, Kind
 from saddlepath_models.language.formulas import FUNCTIONS, Resolver, UnknownName, translate
 from saddlepath_models.language.statements import Statement, option_values
 
-KINDS = {"var": Kind.VARIABLE, "varexo": Kind.SHOCK, "parameters": Kind.PARAMETER}
+KINDS = {
+    "var": Kind.VARIABLE,
+    "varexo": Kind.SHOCK,
+    "varexo_det": Kind.PARAMETER,  # without a path it is a constant, which initval sets
+    "parameters": Kind.PARAMETER,
+    "trend_var": Kind.TREND,
+    "log_trend_var": Kind.TREND,
+}
+_TRAITS = {
+    "var": ("log", "deflator", "log_deflator"),
+    "trend_var": ("growth_factor",),
+    "log_trend_var": ("log_growth_factor",),
+}
+MAX_NAMES = 20_000
 _RESERVED = {"var", "varexo", "parameters", "model", "end", "steady_state", *FUNCTIONS}
 
 
@@ -20,6 +33,10 @@ class Declarations:
         self.places: dict[str, Location] = {}
         self.long_names: dict[str, str] = {}
         self.predetermined: set[str] = set()
+        self.deterministic: set[str] = set()
+        self.logged: list[tuple[str, Statement]] = []  # each also has a variable LOG_name
+        # A growth factor or a deflator: where it is written, its tree, and whether it is in logs.
+        self.trending: dict[str, tuple[Statement, Any, bool]] = {}
 
     def of_kind(self, kind: Kind) -> tuple[str, ...]:
         return tuple(name for name, declared in self.kinds.items() if declared is kind)
@@ -27,10 +44,25 @@ class Declarations:
     def declare(self, statement: Statement) -> None:
         tree = statement.parse("declaration")
         kind = KINDS[statement.word.lower()]
-        for option in option_values(tree):
-            raise statement.error(f"{statement.word}({option}) is not supported")
+        traits = {x.children[0].lower(): x.children[1:] for x in tree.find_data("trait")}
+        allowed = _TRAITS.get(statement.word.lower(), ())
+        if any(x not in allowed or bool(value) == (x == "log") for x, value in traits.items()) or (
+            kind is Kind.TREND and not traits
+        ):
+            raise statement.error(f"{statement.word} takes {' or '.join(allowed) or 'no option'}")
         for entry in tree.find_data("declared"):
             name = entry.children[0]
+            if len(self.kinds) >= MAX_NAMES:
+                raise statement.error(f"a file may declare {MAX_NAMES:,} names", name)
+            if statement.word.lower() == "varexo_det":
+                self.deterministic.add(str(name))
+            for trait, value in traits.items():
+                if trait == "log":
+                    self.logged.append((str(name), statement))
+                    self.kinds[f"LOG_{name}"] = Kind.VARIABLE
+                    self.places[f"LOG_{name}"] = statement.locate(name)
+                else:
+                    self.trending[str(name)] = (statement, value[0], trait.startswith("log_"))
             if name in _RESERVED:
                 raise statement.error(f"'{name}' is a reserved word; is a ';' missing?", name)
             if self.kinds.setdefault(str(name), kind) is not kind:

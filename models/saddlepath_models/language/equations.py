@@ -14,6 +14,7 @@ from saddlepath_models.graph.printing import show
 from saddlepath_models.language.declarations import Declarations
 from saddlepath_models.language.statements import Statement, option_values
 from saddlepath_models.language.timing import Auxiliaries
+from saddlepath_models.language.trends import Trends
 from saddlepath_models.model import Bounds, Equation
 
 MAX_SHIFT = 200
@@ -56,9 +57,14 @@ class EquationReader:
         self._declarations = declarations
         self._locals: dict[str, Expr] = {}
         self._written: list[Written] = []
+        self._trends = Trends()
 
     def read_model(self, opening: Statement, body: Iterable[Statement]) -> None:
         self.declared_linear |= "linear" in option_values(opening.parse("command"))
+        for name, (statement, tree, additive) in self._declarations.trending.items():
+            is_trend = self._declarations.kinds[name] is Kind.TREND
+            table = self._trends.growth if is_trend else self._trends.deflators
+            table[name] = (self._as_written(statement, tree), additive)
         for statement in body:
             tree = statement.parse("model_entry")
             if tree.data == "equation":
@@ -67,7 +73,7 @@ class EquationReader:
             name, value = tree.children
             if name in self._declarations.kinds or name in self._locals:
                 raise statement.error(f"the local variable '{name}' is already defined", name)
-            self._locals[str(name)] = self._expression(statement, value)
+            self._locals[str(name)] = self._as_written(statement, value)
 
     def read_regimes(self, body: Iterable[Statement]) -> None:
         regime = None
@@ -93,6 +99,10 @@ class EquationReader:
     def finish(self) -> tuple[list[Written], list[Written]]:
         """The dynamic and the static equations, each with a name of its own."""
         written = self._merge_regimes()
+        for name, statement in self._declarations.logged:
+            level, logged = (symbol(Kind.VARIABLE, x) for x in (name, f"LOG_{name}"))
+            equation = Equation(f"LOG_{name}", logged - apply("log", level), statement.locate())
+            written.append(Written(equation, {}, statement))
         dynamic = [entry for entry in written if "static" not in entry.tags]
         static = [entry for entry in written if "dynamic" not in entry.tags]
         if len(dynamic) != len(static):
@@ -111,7 +121,10 @@ class EquationReader:
                 raise statement.error("give one condition, as [mcp='x>0'] or after '⟂'")
             condition = statement.inside(tags["mcp"])
             bounds = self._bounds(condition, condition.parse("inequality"))
-        left, right = [*(self._expression(statement, part) for part in parts), ZERO][:2]
+        left, right = [*(self._as_written(statement, part) for part in parts), ZERO][:2]
+        if not self._trends.is_balanced(left - right):
+            raise statement.error("the declared trends give this equation no balanced growth")
+        left, right = map(self._trends.stationary, (left, right))
         texts = {name: value[1:-1] if value else "" for name, value in tags.items()}
         equation = Equation(texts.get("name", ""), left - right, statement.locate(), bounds)
         return Written(equation, texts, statement)
@@ -137,6 +150,9 @@ class EquationReader:
         return Bounds(bounded.name, lower, upper)
 
     def _expression(self, statement: Statement, tree: Any) -> Expr:
+        return self._trends.stationary(self._as_written(statement, tree))
+
+    def _as_written(self, statement: Statement, tree: Any) -> Expr:
         return self._declarations.translate(statement, tree, self._resolve, self._locals)
 
     def _resolve(self, statement: Statement, name: Token, lists: list[list[Expr]]) -> Expr | None:
@@ -154,10 +170,14 @@ class EquationReader:
             return symbol(kind, str(name), 0 if kind is Kind.PARAMETER else shift)
         match name.lower(), counts:
             case "steady_state", [1]:
+                if any(s.kind is Kind.TREND for s in lists[0][0].dated):
+                    raise statement.error("a trend has no steady state", name)
                 return at_rest(lists[0])[0]
             case "diff", [1]:
                 return lists[0][0] - shifted(lists[0][0], -1)
             case "expectation", [1, 1]:
+                if self._trends.growth:
+                    raise statement.error("EXPECTATION cannot be used with trend variables", name)
                 date = _periods(statement, name, lists[0][0])
                 expected = shifted(lists[1][0], -date)
                 return shifted(self.auxiliaries.holding(expected, statement.locate(name)), date)

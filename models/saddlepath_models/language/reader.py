@@ -19,7 +19,7 @@ from saddlepath_models.model import Defaults, Model
 from saddlepath_models.priors import Prior
 
 _BLOCKS = {
-    *("model", "initval", "endval", "steady_state_model", "shocks"),
+    *("model", "initval", "endval", "histval", "steady_state_model", "shocks"),
     *("estimated_params", "occbin_constraints", *commands.SKIPPED_BLOCKS),
 }
 _COMMANDS = {
@@ -134,6 +134,8 @@ class _Reader:
                 pass
             case "initval":
                 self.calibration.read_initval(body)
+            case "histval":
+                self.calibration.read_histval(body)
             case "endval":
                 self.endval += body
             case _:
@@ -145,6 +147,9 @@ class _Reader:
         match word := statement.word.lower():
             case _ if word in KINDS:
                 self.declarations.declare(statement)
+                for name in self.declarations.deterministic:
+                    if not self.calibration.has_value(name):
+                        self.calibration.set_parameter(name, constant(0))
             case _ if word in commands.REFUSED:
                 raise statement.error(f"{word}: {commands.REFUSED[word]}")
             case "predetermined_variables":

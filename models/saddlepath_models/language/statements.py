@@ -30,7 +30,7 @@ _VERBATIM_END = re.compile(r"^\s*end\s*;", re.MULTILINE | re.IGNORECASE)
 @cache
 def _parser() -> Lark:
     starts = "declaration command assignment model_entry inequality expression"
-    entries = "shock_entry prior_entry regime_entry"
+    entries = "shock_entry prior_entry history_entry regime_entry"
     return Lark.open(
         "grammar.lark", rel_to=__file__, parser="lalr", start=f"{starts} {entries}".split()
     )

@@ -150,6 +150,26 @@ class Model(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class HistoryEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     ID_FIELD_NUMBER: _builtins.int
     SOURCE_FIELD_NUMBER: _builtins.int
     VARIABLES_FIELD_NUMBER: _builtins.int
@@ -162,6 +182,7 @@ class Model(_message.Message):
     DEFAULT_ORDER_FIELD_NUMBER: _builtins.int
     DEFAULT_IRF_PERIOD_COUNT_FIELD_NUMBER: _builtins.int
     REPORTED_VARIABLES_FIELD_NUMBER: _builtins.int
+    HISTORY_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The SHA-256 of the expanded text, in hexadecimal."""
     default_order: _builtins.int
@@ -204,6 +225,10 @@ class Model(_message.Message):
     def reported_variables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The variables that it lists."""
 
+    @_builtins.property
+    def history(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The values in `histval`, keyed as in `Simulation.initial`."""
+
     def __init__(
         self,
         *,
@@ -219,10 +244,11 @@ class Model(_message.Message):
         default_order: _builtins.int = ...,
         default_irf_period_count: _builtins.int = ...,
         reported_variables: _abc.Iterable[_builtins.str] | None = ...,
+        history: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["source", b"source"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "default_irf_period_count", b"default_irf_period_count", "default_order", b"default_order", "estimated_names", b"estimated_names", "id", b"id", "notices", b"notices", "parameters", b"parameters", "reported_variables", b"reported_variables", "settable_names", b"settable_names", "shocks", b"shocks", "source", b"source", "variables", b"variables"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "default_irf_period_count", b"default_irf_period_count", "default_order", b"default_order", "estimated_names", b"estimated_names", "history", b"history", "id", b"id", "notices", b"notices", "parameters", b"parameters", "reported_variables", b"reported_variables", "settable_names", b"settable_names", "shocks", b"shocks", "source", b"source", "variables", b"variables"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

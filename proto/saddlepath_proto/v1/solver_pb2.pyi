@@ -526,7 +526,9 @@ class Simulation(_message.Message):
     """Use a second- or third-order rule without pruning."""
     @_builtins.property
     def initial(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
-        """The previous period's values; the rest start at the deterministic steady state."""
+        """The previous period's values; the rest start at the deterministic steady state. A key such
+        as "k(-1)" gives the period before that one, which otherwise shares the value of "k".
+        """
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ import numpy as np
 
 from saddlepath_kernels.analysis import experiments
 from saddlepath_kernels.analysis.dynamics import Dynamics
+from saddlepath_kernels.analysis.signs import sign_warnings
 from saddlepath_kernels.calibration import Economy
 from saddlepath_kernels.compilation import take
 from saddlepath_kernels.memo import Memo
@@ -64,6 +65,8 @@ class Engine:
     ) -> None:
         rules, verdicts = self.perturbation.first_order(economies)
         economies, rules = take((economies, rules), report.judge(verdicts))
+        for i, row in enumerate(report.alive if "binding_share" in plan.outputs else []):
+            report.warn(row, *sign_warnings(self.model, *take((economies, rules), i)))
         if len(report.alive) and plan.needed_order > 1:
             checkpoint()
             rules, verdicts = self.perturbation.raise_order(economies, rules, plan.needed_order)
@@ -82,6 +85,8 @@ class Engine:
         options = GlobalOptions(plan.tolerance, plan.seed, plan.cover)
         for i, row in enumerate(report.alive):
             economy, linear = take(economies, i), take(rules, i) if verdicts[i].ok else verdicts[i]
+            if verdicts[i].ok:
+                report.warn(row, *sign_warnings(self.model, economy, take(rules, i)))
             try:
                 solution, verdict = self.projection.solve(economy, linear, options, checkpoint)
             except np.linalg.LinAlgError:

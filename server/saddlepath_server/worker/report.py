@@ -39,8 +39,8 @@ class Report:
         earlier = self.answer.verdicts[row].warnings
         self.answer.verdicts[row] = verdict._replace(warnings=earlier + verdict.warnings)
 
-    def warn(self, row: int, warning: str) -> None:
-        self.answer.verdicts[row] = self.answer.verdicts[row].warned(warning)
+    def warn(self, row: int, *warnings: str) -> None:
+        self.answer.verdicts[row] = self.answer.verdicts[row].warned(*warnings)
 
     def put(self, output: str, rows: Array, values: Floats) -> None:
         """`values` has a leading axis for `rows`. Auxiliary variables are dropped."""
