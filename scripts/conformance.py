@@ -20,8 +20,7 @@ import saddlepath as sp
 from saddlepath.model_files import read_source
 from saddlepath_models.language.macros import expand
 
-# Dynare's own steady states are exact only to its default tolerance.
-TOLERANCE = 1e-4
+TOLERANCE = 1e-6
 COMPARISON = """
 n = M_.orig_endo_nbr; out.shocks = normal .* sqrt(diag(M_.Sigma_e))'; out.steady = oo_.dr.ys(1:n);
 out.path = simult_(M_, options_, oo_.dr.ys, oo_.dr, out.shocks, options_.order)(1:n, end-9:end)';
@@ -45,6 +44,7 @@ def compare(client: sp.Client, path: Path) -> tuple[str, str]:
         solution = model.solve()
     except (sp.ModelError, sp.SolveError, sp.RequestError) as error:
         return "refused", str(error).splitlines()[0].removeprefix(f"{path}:")
+    text += "steady(tolf=1e-12, tolx=1e-14, maxit=500);\n" * ("steady_state_model" not in text)
     text += f"stoch_simul(order={solution.order}, pruning, nomoments, {QUIET});\n"
     normal = np.random.default_rng(0).standard_normal((10, len(model.shocks)))
     try:

@@ -22,10 +22,10 @@ def converge(update, table):
     raise AssertionError("the reference solution does not converge")
 
 
-def borrowing_limit(p):
+def borrowing_limit(p, span=4):
     """The debt that the household would choose if the limit spared today."""
     z, chances = exogenous_grid(p.rho, p.sigma)
-    debt = p.limit - 4 * np.linspace(1, 0, 500) ** 2
+    debt = p.limit - span * np.linspace(1, 0, 500) ** 2
     wishes = np.append(debt, p.limit + 1)
     income = np.exp(z)[:, None]
 

@@ -157,3 +157,20 @@ def test_paths_beyond_the_grid_warn_until_it_covers_them(client):
 def test_too_many_states_are_refused_by_name(client):
     with pytest.raises(sp.RequestError, match="up to 6 states, and this model has 41"):
         client.model("interbank_default").solve(method="global")
+
+
+def test_savings_that_range_far_from_the_steady_state(client):
+    """With large, persistent risk the grid must grow a thousandfold, and stop at the limit."""
+    parameters = {"beta": 0.96, "R": 1.035, "sigma": 0.1, "limit": 0}
+    solution = client.model("borrowing_limit").solve(method="global", parameters=parameters)
+    p = solution.parameters
+    wish, normal = (
+        endogenous_grid.borrowing_limit(p, span=60),
+        np.random.default_rng(5).standard_normal((3000, 200)),
+    )
+    _, _, debt, binds = endogenous_grid.simulate(wish, lambda debt: 0, np.minimum, 0, p, normal)
+    assert (
+        np.abs(solution.simulate(shocks={"e": normal[:, 0]}).b - debt[:, 0]).max()
+        < 0.02 * debt.std()
+    )
+    assert solution.binding_share["mu"] == pytest.approx(binds[500:].mean(), abs=0.015)

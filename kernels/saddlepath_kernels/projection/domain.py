@@ -16,7 +16,8 @@ class Domain(NamedTuple):
 
     States that must be positive go to logs. One that earlier states nearly determine is measured
     from its regression on them, since a box's corners would be economies that never occur and
-    may have no solution. An asinh then crowds the knots towards the median.
+    may have no solution. An asinh then crowds the knots towards the median. Beyond the cube the map
+    goes on straight: extrapolating in the asinh would flatten policies and let savings explode.
     """
 
     in_logs: Array
@@ -30,12 +31,16 @@ class Domain(NamedTuple):
         logs = self.in_logs[:, None]
         plain = xp.where(logs, xp.log(xp.where(logs, states, 1)), states)
         sheared = (self.shear[:, :, None] * plain).sum(1)
-        warped = xp.asinh((sheared - self.centre[:, None]) / self.spread[:, None])
+        scaled = (sheared - self.centre[:, None]) / self.spread[:, None]
+        inside = xp.clip(scaled, xp.sinh(self.low)[:, None], xp.sinh(self.high)[:, None])
+        warped = xp.asinh(inside) + (scaled - inside) / xp.sqrt(1 + inside * inside)
         return (warped - self.low[:, None]) / (self.high - self.low)[:, None]
 
     def from_unit(self, unit: Floats) -> Floats:
         warped = self.low[:, None] + unit * (self.high - self.low)[:, None]
-        sheared = self.centre[:, None] + self.spread[:, None] * np.sinh(warped)
+        inside = warped.clip(self.low[:, None], self.high[:, None])
+        scaled = np.sinh(inside) + (warped - inside) * np.cosh(inside)
+        sheared = self.centre[:, None] + self.spread[:, None] * scaled
         plain = np.linalg.solve(self.shear, sheared)
         plain[self.in_logs] = np.exp(plain[self.in_logs])
         return np.asarray(plain)
@@ -55,10 +60,19 @@ def fit_domain(sample: Floats, in_logs: Array, is_driver: Array, least_width: Fl
         slopes = np.linalg.solve(earlier, covariance[:i, i])
         if slopes @ covariance[:i, i] > _SHEAR_FROM * covariance[i, i] + least_width[i] ** 2:
             shear[i, :i] = -slopes
-    quantiles = np.quantile(shear @ plain, [5e-5, 0.25, 0.5, 0.75, 1 - 5e-5], axis=1)
-    least, lower_quartile, centre, upper_quartile, most = quantiles
-    margin = np.maximum(_MARGIN * (most - least), least_width + 0.01 * np.ptp(plain, axis=1))
-    width = most - least + 2 * margin
-    spread = np.where(is_driver, 1e3 * width, 2 * (upper_quartile - lower_quartile) + 0.05 * width)
-    low, high = (np.asinh((edge - centre) / spread) for edge in (least - margin, most + margin))
+    levels = [5e-5, 0.02, 0.25, 0.5, 0.75, 0.98, 1 - 5e-5]
+    least, few, first, centre, third, nearly_all, most = np.quantile(shear @ plain, levels, axis=1)
+    # A side with no tail is a bound, and states beyond a bound may have no solution.
+    slack = least_width + 0.01 * np.ptp(plain, axis=1) * np.tril(shear, -1).any(1)
+    below, above = (
+        np.maximum(np.minimum(_MARGIN * (most - least), tail), slack)
+        for tail in (few - least, most - nearly_all)
+    )
+    width = most - least + below + above
+    spread = np.where(is_driver, 1e3 * width, 2 * (third - first) + 0.05 * width)
+    # Policies bend most next to a bound, so a heavy side draws the knots towards it.
+    for edge, tail in ((least, few - least), (most, most - nearly_all)):
+        bound = ~is_driver & (tail < 0.01 * width) & (np.abs(centre - edge) < 0.3 * width)
+        centre, spread = np.where(bound, edge, centre), np.where(bound, 0.05 * width, spread)
+    low, high = (np.asinh((edge - centre) / spread) for edge in (least - below, most + above))
     return Domain(in_logs, shear, centre, spread, low, high)

@@ -64,9 +64,12 @@ def solve_period(
         merit = jnp.sqrt(sum(x * x for x in residual))
         step = keep(-scale * _solve_small(jacobian, residual))
         usable = valid & jnp.isfinite(merit + sum(step))
+        # Far off the grid, extrapolation makes roots of its own, and a bold step may land on one.
+        unit = period.approximation.domain.to_unit(_end_state(system, nearer, trial), jnp)
+        trusted = jnp.where(careful, left == 0, (jnp.abs(unit - 0.5) < 1).all(0))
         # A search stuck at a jump or a kink moves on rather than shrink for ever.
         accepted = usable & (~careful | advancing | (merit < state.merit) | (state.length < 0.01))
-        accepted, solved = keep((accepted, usable & (left == 0) & (merit < tolerance)))
+        accepted, solved = keep((accepted, usable & trusted & (merit < tolerance)))
         # The step from a solved point doubles its digits at no cost.
         final = trial + jnp.where(jnp.abs(step) < 1e3 * tolerance * scale, step, 0)
         point = jnp.where(solved, final, jnp.where(accepted, trial, state.point))
@@ -93,16 +96,24 @@ def solve_period(
     return jnp.where(done, unknowns, setting.anchor[:, None]), done
 
 
+def _givens(system: PeriodSystem, period: Period, point: Array) -> dict[Symbol, Array]:
+    now: list[Array] = [None] * len(system.unknowns)
+    for column, value in zip(system.reduced.columns, point, strict=True):
+        now[column] = value
+    return system.bind(period.setting.constants, period.lagged, period.drivers, now)
+
+
+def _end_state(system: PeriodSystem, period: Period, point: Array) -> Array:
+    values = _givens(system, period, point)
+    return stacked([values[s] for s in system.state], point.shape[1])
+
+
 def _bind(
     system: PeriodSystem, period: Period, point: Array, sloped: range
 ) -> tuple[dict[Symbol, Array], list[Array]]:
     """Every symbol's value at a point, and the expectations' slopes in the states in `sloped`."""
-    now: list[Array] = [None] * len(system.unknowns)
-    for column, value in zip(system.reduced.columns, point, strict=True):
-        now[column] = value
-    values = system.bind(period.setting.constants, period.lagged, period.drivers, now)
-    state = stacked([values[s] for s in system.state], point.shape[1])
-    expected, slopes = keep(period.approximation(state, sloped))
+    values = _givens(system, period, point)
+    expected, slopes = keep(period.approximation(_end_state(system, period, point), sloped))
     return values | dict(zip(system.expectations, expected, strict=True)), slopes
 
 

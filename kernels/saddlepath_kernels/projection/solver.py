@@ -32,7 +32,7 @@ from saddlepath_models.graph.exogenous import StateSpace
 
 DEFAULT_TOLERANCE = 1e-3
 _DEFAULT_AIM = 1e-4  # without a tolerance from the user, refine while errors exceed this
-_MAX_REFITS = 14
+_MAX_REFITS = 20
 _SHOCK_LADDER = (0.2, 0.4, 0.6, 0.8, 1.0)
 
 
@@ -113,6 +113,7 @@ class _Run:
         self.setting = self.system.setting(economy)
         self.guess = FirstGuess(self.system, self.setting, economy, rule)
         self.shocks = active_columns(economy.shock_factor).shape[1]
+        self.crossed = np.zeros(len(self.system.integrands), bool)
         self.levels = resolutions(list(self.system.is_driver), self.shocks)
 
     def solve(self) -> tuple[GlobalSolution | None, Verdict]:
@@ -152,6 +153,8 @@ class _Run:
         for _ in range(_MAX_REFITS):
             burn_in = fit.burn_in if fit else 0
             fit = self._fit(self.levels[0], fit, scale, 1e-7)
+            if fit.outcome.crossed.any():
+                continue
             if fit.failed_share > 0.2 or not fit.outcome.unsolved < 0.5:
                 return fit, "many states have no solution for the next period"
             unit = fit.outcome.approximation.domain.to_unit(fit.sample)
@@ -171,7 +174,14 @@ class _Run:
         else:
             # Far outside the grid a simulation means little, so the grid grows by steps.
             old = fit.outcome.approximation.domain
-            sample = old.from_unit(old.to_unit(fit.sample).clip(-0.4, 1.4))
+            unit = old.to_unit(fit.sample)
+            stray = (np.abs(unit - 0.5) > 1).any(0)
+            unit = unit[:, ~stray] if stray.mean() < 0.002 else unit
+            edge = unit.clip(0, 1)
+            # Extrapolation tends to hold paths near the edge, so those beyond it count double.
+            beyond = (unit - edge) * (2 if (unit != edge).any(0).mean() > 0.005 else 1)
+            capped = np.sign(beyond) * random.uniform(0, 1.5, unit.shape)
+            sample = old.from_unit(edge + np.where(np.abs(beyond) > 1.5, capped, beyond))
         for name, (low, high) in self.options.cover.items():
             row = [s.name for s in self.system.state].index(name)
             if self.system.is_driver[row]:
@@ -194,11 +204,7 @@ class _Run:
             start = self.guess.expectations(states)
         else:
             start = self.solver.expectations(previous.outcome.approximation, states)
-        # Logs suit marginal utilities and prices, but not what may reach zero.
-        size = np.abs(start)
-        one_sign = (start > 0).all(1) | (start < 0).all(1)
-        sizeable = np.median(size, axis=1) > 0.2 * self.setting.expectation_scale
-        sign = np.sign(start[:, 0]) * (one_sign & sizeable & (size.min(1) > 0.01 * size.max(1)))
+        sign = self._signs(start, previous)
 
         factor = scale * active_columns(self.economy.shock_factor)
         shocks, weights = normal_rule(self.shocks, level.shock_nodes)
@@ -210,6 +216,18 @@ class _Run:
         kernel = self.solver.iteration(level.knots)
         outcome = kernel(self.setting, domain, sign, start, nodes, weights, float(tolerance))
         return self._simulate(outcome, factor, previous.burn_in if previous else 64)
+
+    def _signs(self, start: Floats, previous: _Fit | None) -> Floats:
+        """Logs suit marginal utilities and prices, but not what may reach zero."""
+        size = np.abs(start)
+        sizeable = np.median(size, axis=1) > 0.2 * self.setting.expectation_scale
+        in_logs = sizeable & (size.min(1) > 0.01 * size.max(1))
+        if previous:
+            self.crossed |= previous.outcome.crossed
+            stays = previous.outcome.approximation.sign != 0
+            in_logs |= stays & (size.min(1) > 1e-5 * np.median(size, axis=1))
+        one_sign = (start > 0).all(1) | (start < 0).all(1)
+        return np.asarray(np.sign(start[:, 0]) * (in_logs & one_sign & ~self.crossed))
 
     def _simulate(self, outcome: Outcome, factor: Floats, burn_in: int) -> _Fit:
         dynamics = GlobalDynamics(

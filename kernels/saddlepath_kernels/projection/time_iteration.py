@@ -34,6 +34,7 @@ class Outcome(NamedTuple):
     change: Array  # what one more sweep would alter, as a weighted root mean square
     sweeps: Array
     unsolved: Array  # weighted probability of a next period that has no solution
+    crossed: Array  # [expectation]: it is fitted in logs, but has reached zero
 
 
 class _Loop(NamedTuple):
@@ -46,6 +47,7 @@ class _Loop(NamedTuple):
     best: Array
     best_change: Array
     best_unsolved: Array
+    crossed: Array
     stale: Array
     sweeps: Array
 
@@ -85,7 +87,7 @@ def iterate(
 
     state, lagged, drivers, guess = jax.tree.map(chunked, nodes)
 
-    def sweep(loop: _Loop) -> tuple[Array, Array, Array, Array]:
+    def sweep(loop: _Loop) -> tuple[Array, ...]:
         approximation = fitted(loop.values)
 
         def solve_chunk(chunk: tuple[Array, ...]) -> tuple[Array, Array, Array]:
@@ -101,14 +103,17 @@ def iterate(
         unknowns, solved, integrands = lax.map(
             solve_chunk, (state, lagged, drivers, loop.guess, loop.solved)
         )
-        mass = by_node(solved) @ weights
-        image = to_fitted(sign, by_node(integrands) @ weights / mass) / scale
+        mean, mass = _integrate(by_node(integrands), by_node(solved), weights)
+        image = to_fitted(sign, mean)
+        crossed = ((mass > 0.999) & (sign[:, None] * mean <= 0)).any(1) & (sign != 0)
         known = (mass > 0.5) & jnp.isfinite(image).all(0)
-        image = jnp.where(known, image, loop.values.reshape(start.shape))
-        return image.ravel(), unknowns, solved, jnp.where(known, 1 - mass, 1) @ relevance**2
+        old = loop.values.reshape(start.shape) * scale
+        image = _patched(jnp.where(known, image, old), known, knots) / scale
+        unsolved = jnp.where(known, 1 - mass, 1) @ relevance**2
+        return image.ravel(), unknowns, solved, unsolved, crossed
 
     def step(loop: _Loop) -> _Loop:
-        image, guess, solved, unsolved = sweep(loop)
+        image, guess, solved, unsolved, crossed = sweep(loop)
         change = jnp.linalg.norm(image - loop.values)
         gaps = jnp.concatenate([(image - loop.values)[None], loop.gaps[:-1]])
         images = jnp.concatenate([image[None], loop.images[:-1]])
@@ -129,6 +134,7 @@ def iterate(
             best=jnp.where(record, image, loop.best),
             best_change=jnp.where(record, change, loop.best_change),
             best_unsolved=jnp.where(record, unsolved, loop.best_unsolved),
+            crossed=jnp.where(record, crossed, loop.crossed),
             stale=jnp.where(record & (change < 0.99 * loop.best_change), 0, loop.stale + 1),
             sweeps=loop.sweeps + 1,
         )
@@ -142,10 +148,51 @@ def iterate(
     history, zero, infinite = jnp.zeros((_MEMORY, len(values))), jnp.array(0), jnp.array(jnp.inf)
     solved = jnp.ones((chunks, _CHUNK), bool)
     first = _Loop(
-        values, guess, solved, history, history, zero, values, infinite, infinite, zero, zero
+        values=values,
+        guess=guess,
+        solved=solved,
+        gaps=history,
+        images=history,
+        depth=zero,
+        best=values,
+        best_change=infinite,
+        best_unsolved=infinite,
+        crossed=jnp.zeros(len(sign), bool),
+        stale=zero,
+        sweeps=zero,
     )
     last = lax.while_loop(unfinished, step, first)
-    return Outcome(fitted(last.best), last.best_change, last.sweeps, last.best_unsolved)
+    return Outcome(
+        fitted(last.best), last.best_change, last.sweeps, last.best_unsolved, last.crossed
+    )
+
+
+def _integrate(integrands: Array, solved: Array, weights: Array) -> tuple[Array, Array]:
+    """Means by node, and the probability that was solved.
+
+    A shock with no solution lies beyond the worst that has one, so it counts as that one. Leaving
+    it out would make a state look safer the nearer it is to ruin.
+    """
+    mass, partial_sum = solved @ weights, integrands @ weights
+    mean = partial_sum / mass
+    highest = jnp.where(solved, integrands, -jnp.inf).max(-1)
+    lowest = jnp.where(solved, integrands, jnp.inf).min(-1)
+    extreme = jnp.where(highest - mean > mean - lowest, highest, lowest)
+    return partial_sum + (~solved @ weights) * extreme, mass
+
+
+def _patched(values: Array, known: Array, knots: tuple[int, ...]) -> Array:
+    """Unknown nodes follow their neighbours; stale values would bend the splines around them."""
+    if not knots:
+        return values
+    trust = jnp.where(known, 1, 1e-3)
+    both = jnp.concatenate([values * trust, trust[None]]).reshape(-1, *knots)
+    around = jnp.zeros_like(both)
+    for axis, count in enumerate(knots, 1):
+        padded = jnp.pad(both, [(int(i == axis),) * 2 for i in range(both.ndim)])
+        around += sum(lax.slice_in_dim(padded, i, i + count, axis=axis) for i in (0, 2))
+    around = around.reshape(len(both), -1)
+    return jnp.where(known, values, around[:-1] / around[-1])
 
 
 def _mix(gaps: Array, images: Array, depth: Array) -> Array:
