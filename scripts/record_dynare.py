@@ -83,7 +83,18 @@ def record_verdicts(name: str) -> dict:
     return {"names": names, "draws": draws, **run_dynare(text, VERDICTS, inputs)}
 
 
+def record_occbin(name: str) -> dict:
+    """The file must end with its `occbin_constraints`; its one shock is `e`."""
+    shocks = 0.015 * np.random.default_rng(3).standard_normal(60).round(2)
+    commands = f"""steady; shocks(surprise); var e; periods {" ".join(map(str, range(1, 61)))};
+        values {" ".join(f"({x:.6f})" for x in shocks)}; end;
+        occbin_setup; occbin_solver(simul_periods=60, simul_check_ahead_periods=200);\n"""
+    code = "out.path = oo_.occbin.simul.piecewise; out.linear = oo_.occbin.simul.linear;"
+    return {"shocks": shocks.round(6), **run_dynare(source(name) + commands, code)}
+
+
 JOBS = {
+    **{f"occbin_{name}": (record_occbin, name) for name in ("one_regime", "two_regimes")},
     **{
         f"paths_{name}": (record_paths, name)
         for name in (

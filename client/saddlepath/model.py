@@ -56,7 +56,7 @@ class Model:
     ) -> Solution:
         """Solve at the file's parameters, or with some of them set. Raises `SolveError`.
 
-        method: "perturbation" or "global".
+        method: "perturbation", "piecewise" or "global".
         order: of the perturbation, 1 to 3; by default that of the file's `stoch_simul`, or 1.
         parameters: values by name. A shock's name sets its standard deviation.
         seed: of the simulations behind grids, accuracy, binding shares and simulated moments.

@@ -37,7 +37,7 @@ def _chosen(kind: str, name: str, known: list[str]) -> Any:
 @dataclass(frozen=True)
 class Options:
     method: str
-    order: int | None  # None for a global solution
+    order: int | None  # None unless the method is perturbation
     seed: int = 0
     freeze: bool = False
     tolerance: float | None = None

@@ -61,7 +61,7 @@ class Solution:
     def moments(self) -> pd.DataFrame:
         """Mean, std and variance by variable.
 
-        They are exact for a pruned perturbation. For a global solution they are simulated, and
+        They are exact for a pruned perturbation. Otherwise they are simulated, and
         `mean_se` and `std_se` give their standard errors. `attrs["method"]` says which.
         """
         return cast(pd.DataFrame, self._output("moments"))
@@ -133,7 +133,7 @@ class Solution:
         if name not in self._known:
             # One simulation yields both.
             pair = ["moments", "binding_share"]
-            names = pair if name in pair and self.method == "global" else [name]
+            names = pair if name in pair and self.order is None else [name]
             setup = self._stored.options.setup(self.model.id, names)
             self._known |= self._query(pb.QuerySolutionRequest(setup=setup), {})
         return one_draw(name, self._known[name], 0)

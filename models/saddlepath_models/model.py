@@ -60,6 +60,7 @@ class Constraint:
     equation: int
     margin: Expr | None = None
     is_multiplier: bool = False  # with bounds: it binds when the variable is off its bound
+    conditions: tuple[Expr, Expr] | None = None  # OccBin's bind and relax, true where positive
 
 
 @dataclass(frozen=True)

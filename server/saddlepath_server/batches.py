@@ -18,7 +18,7 @@ _NUMBERS_PER_TASK = 1 << 20  # about a tenth of a second of work
 
 
 def draws_per_task(plan: Plan, entry: Entry) -> int:
-    if plan.is_global or plan.outputs & {"binding_share", "accuracy"}:
+    if plan.method != "perturbation" or plan.outputs & {"binding_share", "accuracy"}:
         return 1  # each draw is simulated at length
     numbers = rule_numbers(entry.space, plan.needed_order)
     width, model = width_for(numbers), entry.model

@@ -9,6 +9,7 @@ from saddlepath_kernels.projection.resolution import MAX_STATES
 from saddlepath_kernels.sizes import working_bytes
 from saddlepath_models import Model
 from saddlepath_models.errors import suggestion
+from saddlepath_models.graph.regimes import RegimeForm
 from saddlepath_proto.codec import Labelled
 from saddlepath_proto.v1 import solver_pb2 as pb
 from saddlepath_server.catalog import Entry
@@ -31,22 +32,23 @@ def check_seed(seed: int) -> int:
 
 
 def plan_for(setup: pb.Setup, entry: Entry) -> Plan:
-    model, is_global = entry.model, setup.method == pb.METHOD_GLOBAL
+    model = entry.model
     if setup.method not in pb.Method.values():
         raise BadRequest(f"this server knows no method number {setup.method}")
     if any(not output or output not in pb.Output.values() for output in setup.outputs):
         raise BadRequest("an output is unspecified, or unknown to this server")
-    order = setup.order or model.defaults.order
-    if not is_global and order not in (1, 2, 3):
+    method = pb.Method.Name(setup.method or pb.METHOD_PERTURBATION).removeprefix("METHOD_").lower()
+    order = (setup.order or model.defaults.order) if method == "perturbation" else 1
+    if order not in (1, 2, 3):
         raise BadRequest(f"the order must be 1, 2 or 3, not {order}")
-    if not is_global and (setup.tolerance or setup.cover):
+    if method != "global" and (setup.tolerance or setup.cover):
         raise BadRequest("a tolerance and a cover apply only to the global method")
     if not 0 <= setup.tolerance < 1:
         raise BadRequest("the tolerance must lie between 0 and 1")
     plan = Plan(
         model_id=model.id,
         text=entry.text,
-        is_global=is_global,
+        method=method,
         order=order,
         outputs=frozenset(pb.Output.Name(x).removeprefix("OUTPUT_").lower() for x in setup.outputs),
         seed=check_seed(setup.seed),
@@ -57,8 +59,11 @@ def plan_for(setup: pb.Setup, entry: Entry) -> Plan:
     )
     if "irf" in plan.outputs:
         check_size("the responses", plan.irf_periods * len(model.variables) * len(model.shocks))
-    if is_global:
+    if method == "global":
         _check_grid(plan, entry)
+    if method == "piecewise":
+        switches, count = len(RegimeForm(model).switches), len(model.variables)
+        check_size(f"the regimes of {switches} switches", 3 * 2**switches * (count + switches) ** 2)
     needed = working_bytes(entry.space, plan.needed_order, "moments" in plan.outputs)
     if needed > MAX_WORKING_BYTES:
         sizes = f"about {needed / 2**30:.0f} GB a draw; the limit is {MAX_WORKING_BYTES >> 30} GB"

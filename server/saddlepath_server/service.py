@@ -93,7 +93,7 @@ class SolverService(solver_pb2_grpc.SolverServicer):
             size = batches.draws_per_task(plan, entry)
             tasks = batches.split_into_tasks(request_iterator, plan, size)
             index, kernels = 0, (plan.needed_order, plan.outputs)
-            cold = not plan.is_global and kernels not in entry.compiled
+            cold = plan.method == "perturbation" and kernels not in entry.compiled
             for answer in batches.answers_in_order(self._pool, tasks, context.add_callback, cold):
                 entry.compiled.add(kernels)
                 verdicts = map(_verdict_message, answer.verdicts)

@@ -28,7 +28,7 @@ class Plan:
 
     model_id: str
     text: ModelText
-    is_global: bool
+    method: str  # "perturbation", "piecewise" or "global"
     order: int
     outputs: frozenset[str]
     seed: int
@@ -40,7 +40,7 @@ class Plan:
     @property
     def needed_order(self) -> int:
         """The pruned stochastic steady state has no third-order term."""
-        if self.is_global or self.outputs <= {"steady_state"}:
+        if self.method != "perturbation" or self.outputs <= {"steady_state"}:
             return 1
         if self.outputs <= {"steady_state", "stochastic_steady_state"}:
             return min(self.order, 2)

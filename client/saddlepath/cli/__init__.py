@@ -16,7 +16,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 ModelName = Annotated[
     str, Argument(metavar="MODEL", help="A bundled model's name, or a .mod file.")
 ]
-Method = Annotated[str, Option(metavar="M", help="perturbation or global.")]
+Method = Annotated[str, Option(metavar="M", help="perturbation, piecewise or global.")]
 Order = Annotated[int | None, Option(metavar="N", help="1 to 3; by default the file's, or 1.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter.")

@@ -76,7 +76,7 @@ def _show(solution: Solution, tables: Mapping[str, Any]) -> None:
     summary = summary.join(moments[["mean", "std"]]).loc[model.reported_variables]
     # Rounding noise in a zero would otherwise fill the table with 1e-17.
     summary = summary.mask(summary.abs().lt(1e-12 * summary.abs().max(axis=1), axis=0), 0.0)
-    how = "global solution" if solution.order is None else f"order {solution.order}"
+    how = f"{solution.method} solution" if solution.order is None else f"order {solution.order}"
     display.show_table(summary, f"{model.name}: {how}, {moments.attrs['method']} moments")
     if model.constraints:
         shares = {

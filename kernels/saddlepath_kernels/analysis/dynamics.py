@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from saddlepath_kernels.calibration import Economy
-from saddlepath_kernels.compilation import Array, Floats
+from saddlepath_kernels.compilation import Array, Floats, take
 
 BLOCK = 32  # periods in one call of a kernel
 
@@ -17,6 +17,7 @@ class Paths(NamedTuple):
     levels: Array  # [period, variable, path]
     failed: Array  # [period, path]: the period has no solution, or the path has exploded
     outside: Array  # [period, path]: the state is well beyond where the solution was fitted
+    binding: Array = None  # [period, constraint, path], if the levels do not show it
 
     def usable(self) -> Floats:
         """[period, variable] of the first path, with NaN from its first failure on."""
@@ -24,23 +25,23 @@ class Paths(NamedTuple):
 
 
 class Dynamics(ABC):
-    """A state is an array whose last axis runs over paths."""
+    """A state is an array whose last axis runs over paths; by default, the variables' levels."""
 
     economy: Economy
     lanes: int  # paths that one call of the kernel moves
     burn_in: int  # periods after which a path has forgotten its start
 
-    @abstractmethod
     def start(self, levels: Floats) -> Floats:
         """The state of one path whose last period had these levels."""
+        return levels[:, None]
 
     @abstractmethod
     def rest(self) -> Floats:
         """The state of one path at the stochastic steady state."""
 
-    @abstractmethod
     def levels(self, state: Floats) -> Floats:
         """[variable, path]"""
+        return state
 
     @abstractmethod
     def advance_block(self, state: Floats, shocks: Floats, periods: int) -> tuple[Floats, Paths]:
@@ -59,7 +60,7 @@ class Dynamics(ABC):
                 padded = np.zeros((BLOCK, shocks.shape[1], width))
                 padded[:used] = shocks[start : start + used, :, lanes]
                 current, block = self.advance_block(current, padded, used)
-                blocks.append(Paths(*(x[:used] for x in block)))
+                blocks.append(take(block, slice(used)))
             states.append(current)
             columns.append(jax.tree.map(lambda *parts: np.concatenate(parts), *blocks))
         paths = jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., :count], *columns)

@@ -32,8 +32,11 @@ def simulate_statistics(
     for stretch in ergodic_stretches(dynamics, (seed, _STREAM), length, stretches):
         gaps = stretch.paths.levels - rest[:, None]
         sums += gaps.mean(0), (gaps * gaps).mean(0)
-        values = constraints.along(model, dynamics, stretch)
-        binding += [np.mean(constraints.binds(model, x, values)) for x in model.constraints]
+        if stretch.paths.binding is None:
+            values = constraints.along(model, dynamics, stretch)
+            binding += [np.mean(constraints.binds(model, x, values)) for x in model.constraints]
+        else:
+            binding += stretch.paths.binding.mean((0, 2))
         failed += stretch.paths.failed.mean()
     first, second = (sums / stretches).reshape(2, len(rest), 2, -1).mean(2)
     shift = first.mean(1)

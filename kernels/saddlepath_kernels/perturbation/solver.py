@@ -39,8 +39,15 @@ class PerturbationSolver:
             space, model = self._space, self._space.model
             count, shocks, states = len(model.variables), len(model.shocks), len(space.lagged)
             width = states + len(space.drivers)
-            shapes = [count, (shocks, shocks), states, count, (width, count), (width, shocks)]
-            blank = Rule(*map(np.zeros, [*shapes, (count, width)]))
+            shapes: list[Any] = [
+                count,
+                (shocks, shocks),
+                states,
+                count,
+                (width, count),
+                (width, shocks),
+            ]
+            blank = Rule(*(np.zeros(shape) for shape in [*shapes, (count, width)]))
             arguments = np.zeros(len(model.parameters)), blank._replace(lagged=np.arange(states))
             threading.Thread(target=self._higher_order(order).prepare, args=arguments).start()
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -51,11 +52,8 @@ def advance(
         return levels, Block(Paths(levels, ~solved, outside & solved), state)
 
     def record(t: Array, carry: tuple[Array, Block]) -> tuple[Array, Block]:
-        levels, (paths, state) = one_period(carry[0], shocks[t])
-        history = Paths(
-            *(all_.at[t].set(new) for all_, new in zip(carry[1].paths, paths, strict=True))
-        )
-        return levels, Block(history, carry[1].states.at[t].set(state))
+        levels, now = one_period(carry[0], shocks[t])
+        return levels, jax.tree.map(lambda past, new: past.at[t].set(new), carry[1], now)
 
     flags = jnp.zeros((BLOCK, levels.shape[1]), bool)
     states = jnp.zeros((BLOCK, len(system.state), levels.shape[1]))
@@ -65,8 +63,6 @@ def advance(
 
 
 class GlobalDynamics(Dynamics):
-    """A state is the variables' levels, as [variable, path]."""
-
     lanes = 256
 
     def __init__(
@@ -79,12 +75,6 @@ class GlobalDynamics(Dynamics):
     ) -> None:
         self._kernel, self._setting = kernel, setting
         self.economy, self.approximation, self.burn_in = economy, approximation, burn_in
-
-    def start(self, levels: Floats) -> Floats:
-        return levels[:, None]
-
-    def levels(self, state: Floats) -> Floats:
-        return state
 
     def rest(self) -> Floats:
         """NaN if the economy without shocks cycles, drifts or fails."""

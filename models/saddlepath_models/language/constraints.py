@@ -18,7 +18,9 @@ def find_constraints(
         tags = written[row].tags if row < len(written) else {}
         for name in filter(None, tags.get("regimes", "").split(",")):
             regime = regimes[name]
-            found.setdefault(name, Constraint(name, regime.binds_when, row, regime.margin()))
+            bind, relax = regime.conditions()
+            named = Constraint(name, regime.binds_when, row, regime.margin(), False, (bind, relax))
+            found.setdefault(name, named)
         if equation.bounds:
             name = equation.bounds.variable
             if name in found:

@@ -44,9 +44,13 @@ class Regime:
         In either regime the other regime's condition is at its boundary or mirrors this one's,
         so their difference tells the regimes apart, as min(multiplier, slack) does.
         """
+        bind, relax = self.conditions()
+        return relax - bind if self.relax else -bind
+
+    def conditions(self) -> tuple[Expr, Expr]:
         if self.bind is None:
             raise self.statement.error("this constraint has no 'bind' condition")
-        return (self.relax or ZERO) - self.bind
+        return self.bind, self.relax or -self.bind
 
 
 class EquationReader:

@@ -33,6 +33,8 @@ class _MethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Method.ValueTy
     """A Taylor expansion of the regime that holds in the steady state."""
     METHOD_GLOBAL: _Method.ValueType  # 2
     """Time iteration, with constraints that hold exactly."""
+    METHOD_PIECEWISE: _Method.ValueType  # 3
+    """Linear within each regime; agents foresee the switches but ignore risk."""
 
 class Method(_Method, metaclass=_MethodEnumTypeWrapper):
     """How to solve."""
@@ -43,6 +45,8 @@ METHOD_PERTURBATION: Method.ValueType  # 1
 """A Taylor expansion of the regime that holds in the steady state."""
 METHOD_GLOBAL: Method.ValueType  # 2
 """Time iteration, with constraints that hold exactly."""
+METHOD_PIECEWISE: Method.ValueType  # 3
+"""Linear within each regime; agents foresee the switches but ignore risk."""
 Global___Method: _TypeAlias = Method  # noqa: Y015
 
 class _Status:

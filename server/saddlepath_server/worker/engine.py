@@ -13,6 +13,7 @@ from saddlepath_kernels.compilation import take
 from saddlepath_kernels.memo import Memo
 from saddlepath_kernels.perturbation.dynamics import PerturbationDynamics
 from saddlepath_kernels.perturbation.solver import PerturbationSolver
+from saddlepath_kernels.piecewise import PiecewiseSolver
 from saddlepath_kernels.projection.solver import GlobalOptions, GlobalSolver
 from saddlepath_kernels.steady_state import SteadyStateSolver
 from saddlepath_kernels.verdict import Status, Verdict
@@ -22,7 +23,7 @@ from saddlepath_proto.codec import Labelled
 from saddlepath_server.tasks import Answer, Plan, Query, Respond, Simulate, Solve, Task
 from saddlepath_server.worker import solutions
 from saddlepath_server.worker.draws import given_values
-from saddlepath_server.worker.outputs import global_outputs, perturbation_outputs
+from saddlepath_server.worker.outputs import perturbation_outputs, simulated_outputs
 from saddlepath_server.worker.report import Report
 
 _engines = Memo(capacity=16)
@@ -48,6 +49,10 @@ class Engine:
     def projection(self) -> GlobalSolver:
         return GlobalSolver(self.space)
 
+    @cached_property
+    def piecewise(self) -> PiecewiseSolver:
+        return PiecewiseSolver(self.model)
+
     def solve(self, task: Solve, checkpoint: Callable[[], None]) -> Answer:
         given, verdicts = given_values(self.model, self.steady_state.file_values, task)
         report = Report(self.model, verdicts)
@@ -56,7 +61,7 @@ class Engine:
             economies, verdicts = self.steady_state(given[report.alive])
             economies = take(economies, report.judge(verdicts))
         if len(report.alive):
-            method = self._solve_globally if task.plan.is_global else self._perturb
+            method = self._solve_globally if task.plan.method == "global" else self._perturb
             method(task.plan, economies, report, checkpoint)
         return report.answer
 
@@ -71,7 +76,12 @@ class Engine:
             checkpoint()
             rules, verdicts = self.perturbation.raise_order(economies, rules, plan.needed_order)
             economies, rules = take((economies, rules), report.judge(verdicts))
-        if len(report.alive):
+        if plan.method == "piecewise":
+            for i, row in enumerate(report.alive):
+                checkpoint()
+                dynamics = self.piecewise.dynamics(*take((economies, rules), i))
+                simulated_outputs(self.model, plan, dynamics, None, report, row)
+        elif len(report.alive):
             checkpoint()
             perturbation_outputs(self.model, self.perturbation, plan, economies, rules, report)
         for i, row in enumerate(report.alive if "solution" in plan.outputs else []):
@@ -102,17 +112,20 @@ class Engine:
                 dynamics = self.projection.dynamics(
                     economy, solution.approximation, solution.burn_in
                 )
-                global_outputs(self.model, plan, dynamics, solution.accuracy, report, row)
+                simulated_outputs(self.model, plan, dynamics, solution.accuracy, report, row)
             elif "accuracy" in plan.outputs:
                 report.put("accuracy", [row], solution.accuracy[None])
 
     def query(self, task: Query) -> Answer:
         plan, report = task.plan, Report(self.model, [Verdict()])
         dynamics: Dynamics
-        if plan.is_global:
+        if plan.method == "global":
             economy, solution = solutions.unpack_global(self.projection.system, task.solution)
             dynamics = self.projection.dynamics(economy, solution.approximation, solution.burn_in)
-            global_outputs(self.model, plan, dynamics, solution.accuracy, report, 0)
+            simulated_outputs(self.model, plan, dynamics, solution.accuracy, report, 0)
+        elif plan.method == "piecewise":
+            dynamics = self.piecewise.dynamics(*solutions.unpack_rule(self.model, 1, task.solution))
+            simulated_outputs(self.model, plan, dynamics, None, report, 0)
         else:
             economy, rule = solutions.unpack_rule(self.model, plan.order, task.solution)
             pruned = not isinstance(task.experiment, Simulate) or task.experiment.pruned

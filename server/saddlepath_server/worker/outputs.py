@@ -16,7 +16,8 @@ from saddlepath_models import Model
 from saddlepath_server.tasks import Plan
 from saddlepath_server.worker.report import Report
 
-_CHECKING_NODES = 64  # a polynomial rule has no kinks to resolve
+_CHECKING_NODES = 64  # for methods that have no integration rule of their own
+_NEGLIGIBLE_FAILURES = 1e-3  # beyond this share, restarts would bias the statistics
 
 
 def perturbation_outputs(
@@ -67,11 +68,16 @@ def _one_regime_shares(
     return np.where(binding, 1 - broken, broken)
 
 
-def global_outputs(
-    model: Model, plan: Plan, dynamics: Dynamics, accuracy: Floats, report: Report, row: int
+def simulated_outputs(
+    model: Model, plan: Plan, dynamics: Dynamics, accuracy: Floats | None, report: Report, row: int
 ) -> None:
+    """For one draw whose paths respect its constraints. `accuracy` is given if it is known."""
     wanted = plan.outputs
-    found = {"steady_state": dynamics.economy.steady_state, "accuracy": accuracy}
+    found = {"steady_state": dynamics.economy.steady_state}
+    if "accuracy" in wanted:
+        if accuracy is None:
+            accuracy = measure_accuracy(model, dynamics, _CHECKING_NODES, plan.seed).table
+        found["accuracy"] = accuracy
     if wanted & {"stochastic_steady_state", "irf"}:
         rest = dynamics.rest()
         found["stochastic_steady_state"] = dynamics.levels(rest)[:, 0]
@@ -88,5 +94,8 @@ def global_outputs(
         if sample.failed_share:
             share = f"{100 * sample.failed_share:.2g}% of the simulated periods have no solution"
             report.warn(row, f"{share}; their paths restart from the steady state")
+        if sample.failed_share > _NEGLIGIBLE_FAILURES:
+            for output in ("moments", "binding_share"):
+                found[output] = np.full_like(found[output], np.nan)
     for output in sorted(wanted & found.keys()):
         report.put(output, [row], found[output][None])
