@@ -28,6 +28,7 @@ class Client:
             self._connection = Connection(server, token)
         else:
             self._connection = Connection(server.wait_for_address(), server.token)
+            self._connection.patience_seconds = 0  # nobody would restart it
             # Models and solutions hold the connection, so the server lives as long as they do.
             self._stop_server = weakref.finalize(self._connection, server.stop)
 

@@ -19,11 +19,20 @@ class UnknownModelError(ServerError):
     """The server has restarted, or has made room for other models."""
 
 
+class UnreachableError(ServerError):
+    """The server is down, or going down."""
+
+
 class Connection:
+    patience_seconds = 120.0  # for a server that went away during a batch
+
     def __init__(self, address: str, token: str | None) -> None:
         self.address = address
         self.metadata = (("authorization", f"Bearer {token}"),) if token else ()
-        options = [("grpc.max_receive_message_length", 64 << 20)]
+        options = [
+            ("grpc.max_receive_message_length", 64 << 20),
+            ("grpc.max_reconnect_backoff_ms", 5000),
+        ]
         if address.startswith(("127.", "localhost:", "[::1]")):
             options.append(("grpc.enable_http_proxy", 0))  # clusters often set http_proxy
         self._channel = grpc.insecure_channel(address, options)
@@ -74,7 +83,7 @@ class Connection:
         if info.reason in ("BAD_REQUEST", "TOO_LARGE"):
             return RequestError(message)
         if code is grpc.StatusCode.UNAVAILABLE:
-            return ServerError(f"cannot reach a server at {self.address} ({message})")
+            return UnreachableError(f"cannot reach a server at {self.address} ({message})")
         if code is grpc.StatusCode.UNAUTHENTICATED:
             return ServerError(f"{self.address} refused the call: {message}; set SADDLEPATH_TOKEN")
         return ServerError(f"{self.address} answered {code.name}: {message}")

@@ -1,11 +1,12 @@
-"""One `SolveBatch` call: draws go out while results come in."""
+"""A batch: draws go out while results come in, over as many calls as it takes."""
 
 import threading
+import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any, NamedTuple
 
-from saddlepath.connection import Connection
+from saddlepath.connection import Connection, UnreachableError
 from saddlepath.draws import Block, Draws, blocks_of
 from saddlepath.errors import ServerError
 from saddlepath_proto import codec
@@ -13,6 +14,7 @@ from saddlepath_proto.v1 import model_pb2
 from saddlepath_proto.v1 import solver_pb2 as pb
 
 WINDOW_DRAWS = 4096  # sent but not answered; gRPC's own buffers would swallow far more
+_FIRST_PAUSE_SECONDS = 0.2
 
 
 class Group(NamedTuple):
@@ -31,6 +33,7 @@ class _Outbox:
     def __init__(self, draws: Draws) -> None:
         self.stopped = threading.Event()
         self.blocks: deque[Block] = deque()
+        self.offset = 0  # draws of the first block that are answered
         self.error: BaseException | None = None
         self._changed = threading.Condition()
         self._dropped = 0
@@ -56,11 +59,12 @@ class _Outbox:
         return len(self.blocks) < 256 and sum(len(x.values) for x in self.blocks) < WINDOW_DRAWS
 
     def requests(self, setup: pb.Setup) -> Iterator[pb.SolveBatchRequest]:
-        position = self._dropped
+        position, skipped = self._dropped, self.offset
         yield pb.SolveBatchRequest(setup=setup)
         while block := self._wait_for(position):
             position += 1
-            draws = codec.Labelled(block.values, [(), block.names])
+            draws = codec.Labelled(block.values[skipped:], [(), block.names])
+            skipped = 0
             yield pb.SolveBatchRequest(draws=codec.encode("draws", draws))
 
     def _wait_for(self, position: int) -> Block | None:
@@ -73,11 +77,13 @@ class _Outbox:
                 self._changed.wait()
         return None
 
-    def drop_first(self) -> None:
+    def answered(self, count: int) -> None:
         with self._changed:
-            self.blocks.popleft()
-            self._dropped += 1
-            self._changed.notify_all()
+            self.offset += count
+            if self.offset == len(self.blocks[0].values):
+                self.blocks.popleft()
+                self._dropped, self.offset = self._dropped + 1, 0
+                self._changed.notify_all()
 
     def stop(self) -> None:
         with self._changed:
@@ -89,36 +95,53 @@ def solve_batch(
     connection: Connection, model: model_pb2.Model, setup: pb.Setup, draws: Draws
 ) -> Iterator[Group]:
     """Closing this generator cancels the work."""
-    outbox, calls = _Outbox(draws), []
-
-    def open_call() -> pb.SolveBatchResponse | None:
-        calls.append(
-            connection.stub.SolveBatch(outbox.requests(setup), metadata=connection.metadata)
-        )
-        return next(calls[-1], None)
-
+    outbox, index = _Outbox(draws), 0
+    deadline, pause = None, _FIRST_PAUSE_SECONDS
     try:
-        response = connection.about(model, open_call)
-        index = offset = 0
-        while response is not None:
-            verdicts, pieces = response.verdicts, list(response.arrays)
-            with connection.translating():
-                while response.continues:
-                    response = next(calls[-1])
-                    pieces += response.arrays
-            block = outbox.blocks[0]
-            yield Group(index, block, offset, verdicts, codec.decode(pieces))
-            index, offset = index + len(verdicts), offset + len(verdicts)
-            if offset == len(block.values):
-                outbox.drop_first()
-                offset = 0
-            with connection.translating():
-                response = next(calls[-1], None)
+        while True:
+            try:
+                for verdicts, arrays in _call(connection, model, setup, outbox):
+                    yield Group(index, outbox.blocks[0], outbox.offset, verdicts, arrays)
+                    outbox.answered(len(verdicts))
+                    index, deadline, pause = index + len(verdicts), None, _FIRST_PAUSE_SECONDS
+                break
+            except UnreachableError:
+                # Before any result, a wrong address is likelier than a restart.
+                deadline = deadline or time.monotonic() + connection.patience_seconds
+                if not index or time.monotonic() > deadline:
+                    raise
+                time.sleep(pause)
+                pause = min(2 * pause, 5)
         if outbox.blocks:
             raise ServerError(f"the server ended the batch after {index} draws")
         if outbox.error:
             raise outbox.error
     finally:
         outbox.stop()
+
+
+def _call(
+    connection: Connection, model: model_pb2.Model, setup: pb.Setup, outbox: _Outbox
+) -> Generator[tuple[Any, dict[str, codec.Labelled]], None, None]:
+    """The verdicts and arrays of each whole group that one call answers."""
+    calls = []
+
+    def open_call() -> pb.SolveBatchResponse | None:
+        requests = outbox.requests(setup)
+        calls.append(connection.stub.SolveBatch(requests, metadata=connection.metadata))
+        return next(calls[-1], None)
+
+    try:
+        response = connection.about(model, open_call)
+        while response is not None:
+            verdicts, pieces = response.verdicts, list(response.arrays)
+            with connection.translating():
+                while response.continues:
+                    response = next(calls[-1])
+                    pieces += response.arrays
+            yield verdicts, codec.decode(pieces)
+            with connection.translating():
+                response = next(calls[-1], None)
+    finally:
         for call in calls:
             call.cancel()

@@ -41,7 +41,12 @@ def _compiler_options() -> dict[str, Any]:
 
 
 def keep(values: Result) -> Result:
-    """Have these values computed once and stored."""
+    """Have these values computed once and stored, unless they are few.
+
+    XLA turns a loop over a few numbers into one function, which must hold no barrier.
+    """
+    if all(np.size(leaf) < 128 for leaf in jax.tree.leaves(values)):
+        return values
     kept: Result = jax.lax.optimization_barrier(values)
     return kept
 

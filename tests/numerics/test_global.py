@@ -174,3 +174,22 @@ def test_savings_that_range_far_from_the_steady_state(client):
         < 0.02 * debt.std()
     )
     assert solution.binding_share["mu"] == pytest.approx(binds[500:].mean(), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("equations", "expected"),
+    {
+        "x = 0.5*x(+1) + exp(y); y = e;": np.exp(0.1) + np.exp(0.005),  # no state
+        "x = max(0.05, 0.5*x(-1) + y); y = e;": 0.125,  # no expectation
+        "x = 0.5*x(-1) + e; y = 0.3*y(-1) + x(-1);": 0.1,  # no unknown
+    }.items(),
+)
+def test_degenerate_structures(model_from, equations, expected):
+    model = model_from(f"var x y; varexo e; model; {equations} end; shocks; var e = 0.01; end;")
+    path = model.solve(method="global", tolerance=1e-6).simulate(shocks={"e": [0.1]})
+    assert path.x[1] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_shock_that_is_switched_off(client):
+    solution = client.model("irreversible_investment").solve("global", parameters={"e": 0})
+    np.testing.assert_allclose(solution.stochastic_steady_state, solution.steady_state, atol=1e-7)

@@ -41,7 +41,8 @@ def test_every_kernel_lowers_for_cuda_without_the_host(calls):
     for order in (1, 2, 3):
         solve("sudden_stop", order=order, outputs=ALL_OUTPUTS)
     solve("sudden_stop", method=pb.METHOD_GLOBAL, tolerance=1e-2, outputs=ALL_OUTPUTS)
-    assert len({kernel for kernel, _ in calls}) >= 16
+    solve("sudden_stop", method=pb.METHOD_PIECEWISE, outputs=[pb.OUTPUT_IRF])
+    assert len({kernel for kernel, _ in calls}) >= 17
 
     targets = set()
     for (kernel, _), args in calls.items():

@@ -1,5 +1,6 @@
 """Servers as their operators meet them."""
 
+import itertools
 import os
 import signal
 import subprocess
@@ -15,6 +16,7 @@ import saddlepath as sp
 from saddlepath_proto.v1 import solver_pb2 as pb
 from saddlepath_proto.v1 import solver_pb2_grpc
 from saddlepath_proto.v1.array_pb2 import Array
+from saddlepath_server.access import is_loopback
 from support import running_server
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -104,7 +106,6 @@ def test_a_closed_client_says_so():
 
 
 def test_only_loopback_counts_as_safe():
-    from saddlepath_server.access import is_loopback
 
     assert all(map(is_loopback, ["127.0.0.1:1", "localhost:1", "[::1]:1"]))
     assert not any(map(is_loopback, ["0.0.0.0:1", "[::]:1", "localhost.example:1", ":1"]))
@@ -115,3 +116,22 @@ def test_the_client_and_the_front_of_the_server_never_import_jax():
         "import sys, saddlepath.client, saddlepath_server.hosting; sys.exit('jax' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_batch_survives_a_killed_server(client):
+    options = {"order": 1, "outputs": ["steady_state", "irf"]}
+    draws = client.model("growth").sample_prior(6000)
+    with running_server() as (process, address), sp.connect(address) as remote:
+        stream = remote.model("growth").solve_many(draws, **options)
+        results = list(itertools.islice(stream, 10))
+        process.kill()
+        process.wait()
+        with running_server(address):
+            results += stream
+    undisturbed = client.model("growth").solve_many(draws, **options)
+    assert [result.index for result in results] == list(range(6000))
+    for result, expected in zip(results, undisturbed, strict=True):
+        assert result.parameters == expected.parameters
+        assert (
+            result.arrays()["steady_state"].values == expected.arrays()["steady_state"].values
+        ).all()

@@ -41,6 +41,7 @@ def show_table(frame: pd.DataFrame, title: str = "") -> None:
         table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
     for row in frame.itertuples():
         table.add_row(*(Text(_cell(value)) for value in row))
+    table.min_width = len(title)
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 160

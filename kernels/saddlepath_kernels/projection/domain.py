@@ -46,6 +46,18 @@ class Domain(NamedTuple):
         return np.asarray(plain)
 
 
+def within_reach(domain: Domain, sample: Floats, random: np.random.Generator) -> Floats:
+    """The states for the next domain to cover. Far outside this one a simulation means little."""
+    unit = domain.to_unit(sample)
+    stray = (np.abs(unit - 0.5) > 1).any(0)
+    unit = unit[:, ~stray] if stray.mean() < 0.002 else unit
+    edge = unit.clip(0, 1)
+    # Extrapolation tends to hold paths near the edge, so those beyond it count double.
+    beyond = (unit - edge) * (2 if (unit != edge).any(0).mean() > 0.005 else 1)
+    capped = np.sign(beyond) * random.uniform(0, 1.5, unit.shape)
+    return domain.from_unit(edge + np.where(np.abs(beyond) > 1.5, capped, beyond))
+
+
 def fit_domain(sample: Floats, in_logs: Array, is_driver: Array, least_width: Floats) -> Domain:
     """A domain around `sample`, [state, point]."""
     plain = sample.copy()

@@ -20,7 +20,7 @@ from saddlepath_kernels.memo import Memo
 from saddlepath_kernels.perturbation.rule import Rule
 from saddlepath_kernels.projection import splines
 from saddlepath_kernels.projection.approximation import Approximation
-from saddlepath_kernels.projection.domain import Domain, fit_domain
+from saddlepath_kernels.projection.domain import Domain, fit_domain, within_reach
 from saddlepath_kernels.projection.dynamics import GlobalDynamics, advance
 from saddlepath_kernels.projection.first_guess import FirstGuess
 from saddlepath_kernels.projection.resolution import USUAL_LEVELS, Resolution, resolutions
@@ -172,16 +172,7 @@ class _Run:
         if fit is None:
             sample = self.guess.sample(scale * self.economy.shock_factor, random)
         else:
-            # Far outside the grid a simulation means little, so the grid grows by steps.
-            old = fit.outcome.approximation.domain
-            unit = old.to_unit(fit.sample)
-            stray = (np.abs(unit - 0.5) > 1).any(0)
-            unit = unit[:, ~stray] if stray.mean() < 0.002 else unit
-            edge = unit.clip(0, 1)
-            # Extrapolation tends to hold paths near the edge, so those beyond it count double.
-            beyond = (unit - edge) * (2 if (unit != edge).any(0).mean() > 0.005 else 1)
-            capped = np.sign(beyond) * random.uniform(0, 1.5, unit.shape)
-            sample = old.from_unit(edge + np.where(np.abs(beyond) > 1.5, capped, beyond))
+            sample = within_reach(fit.outcome.approximation.domain, fit.sample, random)
         for name, (low, high) in self.options.cover.items():
             row = [s.name for s in self.system.state].index(name)
             if self.system.is_driver[row]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
 from saddlepath_server.refusals import Refusal
 from saddlepath_server.worker.engine import run
@@ -39,6 +40,7 @@ def main() -> None:
     connection = Connection(int(sys.argv[1]))
     keep_kernels_on_disk()
     jax.config.update("jax_cpu_enable_async_dispatch", False)
+    np.seterr(all="ignore")  # verdicts report what is not finite
     tasks: queue.Queue[Any] = queue.Queue()
     cancelled = threading.Event()
 
