@@ -21,6 +21,10 @@ from saddlepath.model_files import read_source
 from saddlepath_models.language.macros import expand
 
 TOLERANCE = 1e-6
+# At its default tolerance, Dynare's own steady state can be off by more than ours.
+TIGHTER = (
+    "options_.solve_tolx = 1e-14;\noptions_.dynatol.f = 1e-12;\nsteady(tolf=1e-12, maxit=500);\n"
+)
 COMPARISON = """
 n = M_.orig_endo_nbr; out.shocks = normal .* sqrt(diag(M_.Sigma_e))'; out.steady = oo_.dr.ys(1:n);
 out.path = simult_(M_, options_, oo_.dr.ys, oo_.dr, out.shocks, options_.order)(1:n, end-9:end)';
@@ -44,7 +48,7 @@ def compare(client: sp.Client, path: Path) -> tuple[str, str]:
         solution = model.solve()
     except (sp.ModelError, sp.SolveError, sp.RequestError) as error:
         return "refused", str(error).splitlines()[0].removeprefix(f"{path}:")
-    text += "steady(tolf=1e-12, tolx=1e-14, maxit=500);\n" * ("steady_state_model" not in text)
+    text += TIGHTER * ("steady_state_model" not in text)
     text += f"stoch_simul(order={solution.order}, pruning, nomoments, {QUIET});\n"
     normal = np.random.default_rng(0).standard_normal((10, len(model.shocks)))
     try:

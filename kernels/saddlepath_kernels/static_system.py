@@ -78,10 +78,7 @@ class StaticSystem:
             damping = jnp.where(marquardt, 1e-5 * 3.0**search.caution, 0) * jnp.linalg.norm(
                 residual
             )
-            top = jnp.column_stack([row[:, None] * search.jacobian * column, -residual])
-            bottom = (damping + _LEAST_DAMPING) * jnp.eye(count, count + 1)
-            factor = jnp.linalg.qr(jnp.vstack([top, bottom]), mode="r")
-            direction = solve_triangular(factor[:count, :count], factor[:count, count])
+            direction = _damped_step(row[:, None] * search.jacobian * column, residual, damping)
             point = search.point + jnp.where(marquardt, 1, 0.5**search.caution) * column * direction
             new_residual, jacobian = linearise(point)
             before, after = jnp.linalg.norm(residual), jnp.linalg.norm(row * new_residual)
@@ -100,6 +97,7 @@ class StaticSystem:
         first = _Search(start, *linearise(start), jnp.array(0), jnp.array(0), jnp.array(False))
         last = lax.while_loop(lambda s: ~s.done & (s.iteration < iterations), step, first)
         found = jnp.linalg.norm(scales(last)[0] * last.residual) < _SOLVED
+        found &= _stays_put(last)
         return self._onto_bounds(parameters, last.point), found
 
     def _onto_bounds(self, parameters: Array, point: Array) -> Array:
@@ -122,6 +120,32 @@ class StaticSystem:
         return rows
 
 
+def _damped_step(jacobian: Array, residual: Array, damping: Array) -> Array:
+    count = len(residual)
+    top = jnp.column_stack([jacobian, -residual])
+    bottom = (damping + _LEAST_DAMPING) * jnp.eye(count, count + 1)
+    factor = jnp.linalg.qr(jnp.vstack([top, bottom]), mode="r")
+    return solve_triangular(factor[:count, :count], factor[:count, count])
+
+
+def _stays_put(search: _Search) -> Array:
+    """Whether a step in purely relative units would leave the point where it is.
+
+    The search gives every variable a least scale, beside which an equation in marginal utilities
+    of 1e-14 looks solved anywhere.
+    """
+
+    def inverse(sums: Array) -> Array:
+        return jnp.where(sums > 1e-200, 1 / sums, 1)
+
+    sizes = jnp.abs(search.jacobian)
+    row = inverse(sizes @ jnp.abs(search.point))
+    column = inverse(row @ sizes)
+    row = inverse(sizes @ column)
+    step = column * _damped_step(row[:, None] * search.jacobian * column, row * search.residual, 0)
+    return (jnp.abs(step) < 1e-5 * (jnp.abs(search.point) + 0.01)).all()
+
+
 def _complementary(equation: Equation, form: str) -> Expr:
     """Zero exactly when the equation and its bounds hold.
 
@@ -131,7 +155,9 @@ def _complementary(equation: Equation, form: str) -> Expr:
     def both(a: Expr, b: Expr) -> Expr:
         if form == "min":
             return apply("min", a, b)
-        return a + b - apply("sqrt", a * a + b * b + 1e-300)
+        radius = apply("sqrt", a * a + b * b + 1e-300)
+        # The plain difference would round a tiny multiplier away beside a large slack.
+        return apply("select", apply("lt", 0, a + b), 2 * a * b / (a + b + radius), a + b - radius)
 
     residual, bounds = equation.residual, equation.bounds
     if bounds:

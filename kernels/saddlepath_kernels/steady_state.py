@@ -17,7 +17,7 @@ from saddlepath_models.graph.expressions import evaluate_stacked
 from saddlepath_models.graph.printing import first_failure
 from saddlepath_models.model import SIGN_RULE
 
-_SMALLEST_STRIDE = 1 / 512
+_SMALLEST_STRIDE = 1e-4
 
 
 class SteadyStateSolver:

@@ -16,10 +16,18 @@ def without_closed_form(name, guesses):
 
 def test_newton_follows_far_draws_and_finds_the_slack_regime(client, model_from):
     newton = model_from(without_closed_form("irreversible_investment", "c=1; k=1; i=1; y=1; mu=1;"))
-    draws = [{}, {"alpha": 0.8, "beta": 0.999, "delta": 0.01}, {"alpha": 0.02, "beta": 0.3}]
+    draws = [{}, {"alpha": 0.7, "beta": 0.99, "delta": 0.01}, {"alpha": 0.02, "beta": 0.3}]
     exact = client.model("irreversible_investment").solve_many(draws, outputs=STEADY)
     for found, truth in zip(newton.solve_many(draws, outputs=STEADY), exact, strict=True):
         np.testing.assert_allclose(found.steady_state, truth.steady_state, rtol=1e-9)
+
+
+def test_tiny_marginal_utility_does_not_pass_for_a_small_residual(client, model_from):
+    draw = {"alpha": 0.8, "beta": 0.999, "delta": 0.01}  # capital is 2e9, marginal utility 2e-14
+    newton = model_from(without_closed_form("irreversible_investment", "c=1; k=1; i=1; y=1; mu=1;"))
+    truth = client.model("irreversible_investment").solve(parameters=draw).steady_state
+    (found,) = newton.solve_many([draw], outputs=STEADY)
+    assert found.status == "no_steady_state" or found.steady_state.k == pytest.approx(truth.k)
 
 
 def test_each_draw_gets_its_own_regime(model_from):

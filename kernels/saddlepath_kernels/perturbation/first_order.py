@@ -31,12 +31,16 @@ class FirstOrder(NamedTuple):
     driver_transition: Array
 
 
-def equilibrate(expansion: Expansion, jacobian: Jacobian) -> tuple[Array, Array]:
+def equilibrate(
+    expansion: Expansion, jacobian: Jacobian, steady_state: Array
+) -> tuple[Array, Array]:
     """Scales for equations and unknowns that make the model's units irrelevant."""
     sizes = jnp.abs(jacobian.current)
     sizes = sizes.at[:, expansion.forward].add(jnp.abs(jacobian.forward))
     sizes = sizes.at[:, expansion.lagged].add(jnp.abs(jacobian.lagged))
-    row, column = jnp.ones(len(sizes)), jnp.ones(len(sizes))
+    # Levels are the natural units. What is zero at rest takes its unit from the equations.
+    levels = jnp.abs(steady_state[expansion.unknown_rows])
+    column = jnp.where(levels > 1e-7, levels, 0)
 
     def inverse(sums: Array) -> Array:
         return jnp.where(sums > 0, 1 / sums, 1)
@@ -56,7 +60,7 @@ def first_order(expansion: Expansion, economy: Economy, known: Array) -> FirstOr
     """`known` is the equilibrated rule for f in s, from elsewhere; NaN to have it found here."""
     raw, from_lags, from_shocks, _ = expansion(economy.constants)
     forward, lagged = expansion.forward, expansion.lagged
-    row, column = equilibrate(expansion, raw)
+    row, column = equilibrate(expansion, raw, economy.steady_state)
     columns = (column[forward], 1, column, column[lagged], 1)
     jacobian = Jacobian(*(row[:, None] * x * scale for x, scale in zip(raw, columns, strict=True)))
 

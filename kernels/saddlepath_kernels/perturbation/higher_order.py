@@ -92,7 +92,7 @@ def _linear_pieces(expansion: Expansion, parameters: Array, rule: Rule) -> _Line
     jacobian, _, _, curvatures = expansion(jnp.concatenate([parameters, rule.steady_state]))
     forward, states = expansion.forward, len(expansion.lagged)
     slopes, transition = rule.linear[expansion.unknown_rows], rule.transition
-    row, _ = equilibrate(expansion, jacobian)
+    row, _ = equilibrate(expansion, jacobian, rule.steady_state)
     impact = impact_matrix(expansion, jacobian, slopes[forward, :states])
     inverse = -jnp.linalg.inv(row[:, None] * impact) * row
     identity = jnp.eye(len(transition))
