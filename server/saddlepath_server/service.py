@@ -14,10 +14,10 @@ from saddlepath_proto import codec
 from saddlepath_proto.v1 import model_pb2, solver_pb2_grpc
 from saddlepath_proto.v1 import solver_pb2 as pb
 from saddlepath_server import batches, requests
-from saddlepath_server.catalog import Catalog
+from saddlepath_server.catalog import Catalog, Entry
 from saddlepath_server.pool import Pool
 from saddlepath_server.refusals import BadRequest, Refusal, status_of
-from saddlepath_server.tasks import Query
+from saddlepath_server.tasks import Plan, Query
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +46,12 @@ class SolverService(solver_pb2_grpc.SolverServicer):
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         self._catalog = Catalog()
+
+    def _open(self, first: pb.SolveBatchRequest | pb.QuerySolutionRequest) -> tuple[Entry, Plan]:
+        if not first.HasField("setup"):
+            raise BadRequest("the first message must hold the setup")
+        entry = self._catalog.get(first.setup.model_id)
+        return entry, requests.plan_for(first.setup, entry)
 
     def ListModels(
         self, request: pb.ListModelsRequest, context: grpc.ServicerContext
@@ -86,10 +92,7 @@ class SolverService(solver_pb2_grpc.SolverServicer):
     ) -> Iterator[pb.SolveBatchResponse]:
         with _refusing(context):
             first = next(request_iterator, pb.SolveBatchRequest())
-            if not first.HasField("setup"):
-                raise BadRequest("the first message must hold the setup")
-            entry = self._catalog.get(first.setup.model_id)
-            plan = requests.plan_for(first.setup, entry)
+            entry, plan = self._open(first)
             size = batches.draws_per_task(plan, entry)
             tasks = batches.split_into_tasks(request_iterator, plan, size)
             index, kernels = 0, (plan.needed_order, plan.outputs)
@@ -111,10 +114,7 @@ class SolverService(solver_pb2_grpc.SolverServicer):
     ) -> Iterator[pb.QuerySolutionResponse]:
         with _refusing(context):
             first = next(request_iterator, pb.QuerySolutionRequest())
-            if not first.HasField("setup"):
-                raise BadRequest("the first message must hold the setup")
-            entry = self._catalog.get(first.setup.model_id)
-            plan = requests.plan_for(first.setup, entry)
+            entry, plan = self._open(first)
             messages = itertools.chain([first], request_iterator)
             arrays = codec.decode((x for m in messages for x in m.arrays), MAX_UPLOAD_BYTES)
             experiment = requests.experiment_for(first, arrays.pop("shocks", None), entry.model)
