@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 
 from saddlepath_kernels.analysis.bindings import at_rest_values
-from saddlepath_kernels.analysis.dynamics import BLOCK, Dynamics, Paths, burn_in_for
+from saddlepath_kernels.analysis.dynamics import BLOCK, Dynamics, Paths, burn_in_for, largest_root
 from saddlepath_kernels.calibration import Economy
 from saddlepath_kernels.compilation import Array, Floats, Kernel
 from saddlepath_kernels.perturbation.rule import Rule
@@ -69,7 +69,7 @@ class PiecewiseSolver:
         reference = int(evaluate_stacked([x.at_rest for x in self.form.switches], rest) @ 2**bits)
         table[:, : len(rule.linear), -1][reference] = 0  # what is left there is rounding
         slopes = np.pad((rule.linear @ rule.from_lags)[:, self.states], ((0, 0), (0, 1)))
-        burn_in = burn_in_for(np.abs(np.linalg.eigvals(rule.transition)).max(initial=0))
+        burn_in = burn_in_for(largest_root(rule.transition))
         regimes = Regimes(table, np.array(reference), slopes, economy.constants)
         return PiecewiseDynamics(self, economy, regimes, burn_in)
 

@@ -96,6 +96,10 @@ def ergodic_stretches(
         state = after
 
 
+def largest_root(transition: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(transition)).max(initial=0))
+
+
 def burn_in_for(root: float) -> int:
     """Periods for a deviation with this persistence to fall to 2%."""
     return int(np.clip(4 / max(1 - root, 1e-9), 64, 2048))

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from saddlepath_kernels.analysis.dynamics import Dynamics, Paths, burn_in_for
+from saddlepath_kernels.analysis.dynamics import Dynamics, Paths, burn_in_for, largest_root
 from saddlepath_kernels.calibration import Economy
 from saddlepath_kernels.compilation import Array, Floats, Kernel
 from saddlepath_kernels.perturbation.responses import resting_parts
@@ -40,7 +40,7 @@ class PerturbationDynamics(Dynamics):
 
     @cached_property
     def burn_in(self) -> int:  # type: ignore[override]
-        return burn_in_for(np.abs(np.linalg.eigvals(self.rule.transition)).max(initial=0))
+        return burn_in_for(largest_root(self.rule.transition))
 
     def start(self, levels: Floats) -> Floats:
         parts = np.zeros((self.rule.order, len(levels), 1))

@@ -13,7 +13,7 @@ import numpy as np
 
 from saddlepath_kernels.analysis.accuracy import Accuracy, measure_accuracy
 from saddlepath_kernels.analysis.constraints import binding_at_rest
-from saddlepath_kernels.analysis.dynamics import BLOCK, burn_in_for
+from saddlepath_kernels.analysis.dynamics import BLOCK, burn_in_for, largest_root
 from saddlepath_kernels.calibration import Economy
 from saddlepath_kernels.compilation import Floats, Kernel
 from saddlepath_kernels.memo import Memo
@@ -118,7 +118,7 @@ class _Run:
 
     def solve(self) -> tuple[GlobalSolution | None, Verdict]:
         processes = self.setting.from_lags[: self.setting.from_lags.shape[1]]
-        root = np.abs(np.linalg.eigvals(np.nan_to_num(processes, nan=2))).max(initial=0)
+        root = largest_root(np.nan_to_num(processes, nan=2))
         if root > 1 - 1e-6:
             cause = f"an exogenous process has a root of {root:.6g}; a grid needs a stationary one"
             return None, Verdict(Status.NO_STABLE_SOLUTION, cause)

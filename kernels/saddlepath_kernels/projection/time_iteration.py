@@ -32,7 +32,6 @@ class Nodes(NamedTuple):
 class Outcome(NamedTuple):
     approximation: Approximation
     change: Array  # what one more sweep would alter, as a weighted root mean square
-    sweeps: Array
     unsolved: Array  # weighted probability of a next period that has no solution
     crossed: Array  # [expectation]: it is fitted in logs, but has reached zero
 
@@ -162,9 +161,7 @@ def iterate(
         sweeps=zero,
     )
     last = lax.while_loop(unfinished, step, first)
-    return Outcome(
-        fitted(last.best), last.best_change, last.sweeps, last.best_unsolved, last.crossed
-    )
+    return Outcome(fitted(last.best), last.best_change, last.best_unsolved, last.crossed)
 
 
 def _integrate(integrands: Array, solved: Array, weights: Array) -> tuple[Array, Array]:
