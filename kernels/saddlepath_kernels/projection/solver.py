@@ -5,7 +5,6 @@ grids follow until the errors, measured independently, are small enough.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -23,6 +22,7 @@ from saddlepath_kernels.projection.approximation import Approximation
 from saddlepath_kernels.projection.domain import Domain, fit_domain, within_reach
 from saddlepath_kernels.projection.dynamics import GlobalDynamics, advance
 from saddlepath_kernels.projection.first_guess import FirstGuess
+from saddlepath_kernels.projection.options import DEFAULT_TOLERANCE, GlobalOptions, Progress
 from saddlepath_kernels.projection.resolution import USUAL_LEVELS, Resolution, resolutions
 from saddlepath_kernels.projection.system import PeriodSystem
 from saddlepath_kernels.projection.time_iteration import Nodes, Outcome, iterate
@@ -30,23 +30,16 @@ from saddlepath_kernels.quadrature import active_columns, normal_rule
 from saddlepath_kernels.verdict import Status, Verdict
 from saddlepath_models.graph.exogenous import StateSpace
 
-DEFAULT_TOLERANCE = 1e-3
 _DEFAULT_AIM = 1e-4  # without a tolerance from the user, refine while errors exceed this
 _MAX_REFITS = 20
 _SHOCK_LADDER = (0.2, 0.4, 0.6, 0.8, 1.0)
-
-
-@dataclass(frozen=True)
-class GlobalOptions:
-    tolerance: float | None = None  # on the worst equation's mean error
-    seed: int = 0
-    cover: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # ranges of states
 
 
 class GlobalSolution(NamedTuple):
     approximation: Approximation
     burn_in: int
     accuracy: Floats  # [equation, accuracy column]
+    diagnostics: Mapping[str, float] = {}
 
 
 class _Fit(NamedTuple):
@@ -80,8 +73,14 @@ class GlobalSolver:
         linear: Rule | Verdict,
         options: GlobalOptions,
         checkpoint: Callable[[], None] = lambda: None,
+        report: Callable[[Progress], None] = lambda progress: None,
+        start: tuple[Economy, GlobalSolution] | None = None,
     ) -> tuple[GlobalSolution | None, Verdict]:
-        """`linear` is the first-order rule, or why there is none. `checkpoint` may raise."""
+        """`linear` is the first-order rule, or why there is none. `checkpoint` may raise.
+
+        `start` is a solution at other parameters, to begin from.
+        """
+        report(Progress("starting", 0, 1.0, np.nan, 0.0))
         warnings: tuple[str, ...] = ()
         if isinstance(linear, Verdict):
             # Only a regime that the economy can leave excuses a failure of Blanchard and Kahn.

@@ -14,7 +14,8 @@ from saddlepath_kernels.memo import Memo
 from saddlepath_kernels.perturbation.dynamics import PerturbationDynamics
 from saddlepath_kernels.perturbation.solver import PerturbationSolver
 from saddlepath_kernels.piecewise import PiecewiseSolver
-from saddlepath_kernels.projection.solver import GlobalOptions, GlobalSolver
+from saddlepath_kernels.projection.options import GlobalOptions
+from saddlepath_kernels.projection.solver import GlobalSolver
 from saddlepath_kernels.steady_state import SteadyStateSolver
 from saddlepath_kernels.verdict import Status, Verdict
 from saddlepath_models import Model
