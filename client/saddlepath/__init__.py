@@ -25,6 +25,7 @@ from saddlepath.private_server import PrivateServer
 if TYPE_CHECKING:
     from saddlepath.client import Client
     from saddlepath.model import Model
+    from saddlepath.progress import Progress
     from saddlepath.results import Result
     from saddlepath.solution import Solution
     from saddlepath.tables import read_table
@@ -34,6 +35,7 @@ __all__ = [
     "Client",
     "Model",
     "ModelError",
+    "Progress",
     "RequestError",
     "Result",
     "SaddlepathError",
@@ -50,6 +52,7 @@ __all__ = [
 _HOMES = {
     "Client": "client",
     "Model": "model",
+    "Progress": "progress",
     "Result": "results",
     "Solution": "solution",
     "read_table": "tables",

@@ -1,7 +1,9 @@
 """A model that a server has read."""
 
 import warnings
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
 from pathlib import PurePath
 
 import pandas as pd
@@ -9,7 +11,8 @@ import pandas as pd
 from saddlepath.connection import Connection
 from saddlepath.draws import Draws, check_draws
 from saddlepath.errors import RequestError, SolutionWarning, SolveError
-from saddlepath.options import Options, checked_seed, whole_number
+from saddlepath.options import Options, checked_budget, checked_seed, named_numbers, whole_number
+from saddlepath.progress import Progress
 from saddlepath.results import Result
 from saddlepath.solution import Solution
 from saddlepath.streaming import solve_batch
@@ -17,6 +20,8 @@ from saddlepath_proto import codec
 from saddlepath_proto.v1 import model_pb2, solver_pb2
 
 DEFAULT_OUTPUTS = ("steady_state", "stochastic_steady_state", "moments")
+
+OnProgress = Callable[[Progress], object]
 
 
 class Model:
@@ -53,6 +58,10 @@ class Model:
         freeze: bool = False,
         tolerance: float | None = None,
         cover: Mapping[str, tuple[float, float]] | None = None,
+        approximation: str | None = None,
+        time_budget: float | None = None,
+        start: Solution | None = None,
+        progress: OnProgress | None = None,
     ) -> Solution:
         """Solve at the file's parameters, or with some of them set. Raises `SolveError`.
 
@@ -63,13 +72,24 @@ class Model:
         freeze: keep assignments that depend on `parameters` at the file's values, as Dynare does.
         tolerance: the largest acceptable mean error of a global solution in any equation.
         cover: ranges of states that a global solution's grid must span, such as {"k": (1, 5)}.
+        approximation: of a global solution: "splines", "smolyak" or "network". By default the
+            model's size decides.
+        time_budget: seconds, after which a global solve judges the best solution it has.
+        start: a global solution of this model, best at nearby parameters, to begin from.
+        progress: called on this thread with a `Progress`, as a global solve goes on. If it raises,
+            the work stops.
         """
-        options = self._options(method, order, seed, freeze, tolerance, cover)
+        options = self._options(
+            method, order, seed, freeze, tolerance, cover, approximation, time_budget
+        )
+        self._check_start(method, start)
+        _check_progress(progress)
         outputs = ["solution", "steady_state"]
         if method == "perturbation" and self.constraints:
             outputs.append("binding_share")  # it brings the warning about broken constraints
         draw = {} if parameters is None else dict(parameters)
-        (result,) = self._results([draw], options, options.setup(self.id, outputs))
+        setup = options.setup(self.id, outputs)
+        (result,) = self._results([draw], options, setup, start, progress)
         for warning in result.warnings:
             warnings.warn(warning, SolutionWarning, stacklevel=2)
         if not result.ok or result.solution is None:
@@ -88,6 +108,11 @@ class Model:
         freeze: bool = False,
         tolerance: float | None = None,
         cover: Mapping[str, tuple[float, float]] | None = None,
+        approximation: str | None = None,
+        time_budget: float | None = None,
+        start: Solution | bool | None = None,
+        base: Mapping[str, float] | None = None,
+        progress: OnProgress | None = None,
     ) -> Generator[Result, None, None]:
         """One `Result` for each draw, in order, as they come. Leaving the loop stops the work.
 
@@ -95,13 +120,28 @@ class Model:
             another thread, at most a few thousand draws ahead.
         outputs: any of "steady_state", "stochastic_steady_state", "moments", "irf",
             "binding_share", "accuracy" and "solution". Only these are computed.
+        start: the global solution that every draw begins from. By default it is the one at `base`,
+            which is solved first; with False, each draw is solved from nothing.
+        base: the parameters of that solution, where they differ from the file's. Draws do not
+            inherit them.
 
         The other arguments are those of `solve`. A draw that fails gets a status, not an error.
         """
         check_draws(draws)
-        options = self._options(method, order, seed, freeze, tolerance, cover)
+        options = self._options(
+            method, order, seed, freeze, tolerance, cover, approximation, time_budget
+        )
+        self._check_start(method, start)
+        _check_progress(progress)
         wanted: Iterable[str] = [outputs] if isinstance(outputs, str) else outputs
-        return self._results(draws, options, options.setup(self.id, wanted, irf_periods))
+        setup = options.setup(self.id, wanted, irf_periods)
+        if base is not None and (method != "global" or start not in (None, True)):
+            raise RequestError("base applies only to the global method, and not with a start")
+        if method == "global" and start in (None, True):
+            return self._from_base(draws, options, setup, self._checked_base(base), progress)
+        return self._results(
+            draws, options, setup, None if isinstance(start, bool) else start, progress
+        )
 
     def sample_prior(self, count: int, seed: int = 0) -> pd.DataFrame:
         """Independent draws from the priors in the file's `estimated_params`, a row each."""
@@ -126,6 +166,8 @@ class Model:
         freeze: bool,
         tolerance: float | None,
         cover: Mapping[str, tuple[float, float]] | None,
+        approximation: str | None,
+        time_budget: float | None,
     ) -> Options:
         if method == "perturbation":
             order = whole_number(
@@ -134,14 +176,83 @@ class Model:
         elif order is not None:
             raise RequestError("an order applies only to perturbation")
         ranges = {name: (float(low), float(high)) for name, (low, high) in (cover or {}).items()}
-        return Options(method, order, checked_seed(seed), bool(freeze), tolerance, ranges)
+        return Options(
+            method,
+            order,
+            checked_seed(seed),
+            bool(freeze),
+            tolerance,
+            ranges,
+            approximation,
+            checked_budget(time_budget),
+        )
+
+    def _check_start(self, method: str, start: object) -> None:
+        if start is None or isinstance(start, bool):
+            return
+        if not isinstance(start, Solution):
+            raise RequestError(f"the start must be a Solution, not a {type(start).__name__}")
+        if method != "global":
+            raise RequestError("a start applies only to the global method")
+        if start.method != "global":
+            raise RequestError(f"the start must be a global solution, not a {start.method} one")
+        if start.model.id != self.id:
+            raise RequestError(
+                f"the start solves another model: the text or the defines of its "
+                f"'{start.model.name}' differ from those of this '{self.name}'"
+            )
+
+    def _checked_base(self, base: Mapping[str, float] | None) -> dict[str, float]:
+        values = named_numbers(base, "base must map parameters to numbers")
+        for name in values:
+            if name not in self.settable and not name.startswith("corr "):  # in either order
+                raise RequestError(f"base: the model has no parameter '{name}'")
+        return values
+
+    def _from_base(
+        self,
+        draws: Draws,
+        options: Options,
+        setup: solver_pb2.Setup,
+        base: dict[str, float],
+        progress: OnProgress | None,
+    ) -> Generator[Result, None, None]:
+        """The client keeps the base solution, so every worker and every retry has the same one."""
+        of_base = None if progress is None else lambda x: progress(replace(x, index=None))
+        (first,) = self._results(
+            [base], options, options.setup(self.id, ["solution"]), None, of_base
+        )
+        if not first.ok:
+            cause = f"the base parameters give {first.status} ({first.message})"
+            warnings.warn(f"each draw is solved cold, since {cause}", SolutionWarning, stacklevel=2)
+        start = first.solution if first.ok else None
+        yield from self._results(draws, options, setup, start, progress)
 
     def _results(
-        self, draws: Draws, options: Options, setup: solver_pb2.Setup
+        self,
+        draws: Draws,
+        options: Options,
+        setup: solver_pb2.Setup,
+        start: Solution | None,
+        progress: OnProgress | None,
     ) -> Generator[Result, None, None]:
-        for group in solve_batch(self._connection, self._description, setup, draws):
-            for row in range(len(group.verdicts)):
-                yield Result(self, options, group, row)
+        setup.report_progress = progress is not None
+        arrays = start._upload() if isinstance(start, Solution) else None
+        # A traceback that is kept, as in a notebook, would keep an unclosed call running.
+        with closing(
+            solve_batch(self._connection, self._description, setup, draws, arrays)
+        ) as replies:
+            for reply in replies:
+                if not isinstance(reply, Progress):
+                    for row in range(len(reply.verdicts)):
+                        yield Result(self, options, reply, row)
+                elif progress is not None:
+                    progress(reply)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {len(self.variables)} variables, {len(self.shocks)} shocks>"
+
+
+def _check_progress(progress: object) -> None:
+    if progress is not None and not callable(progress):
+        raise RequestError(f"progress must be a function of one argument, not {progress!r}")

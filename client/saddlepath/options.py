@@ -1,5 +1,7 @@
 """How to solve, and its form on the wire."""
 
+import math
+import numbers
 import operator
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,6 +12,7 @@ from saddlepath_proto.v1 import solver_pb2 as pb
 
 METHODS = [name.removeprefix("METHOD_").lower() for name in pb.Method.keys()[1:]]
 OUTPUTS = [name.removeprefix("OUTPUT_").lower() for name in pb.Output.keys()[1:]]
+APPROXIMATIONS = [x.removeprefix("APPROXIMATION_").lower() for x in pb.Approximation.keys()[1:]]
 
 
 def whole_number(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
@@ -24,8 +27,23 @@ def whole_number(name: str, value: Any, least: int, most: int = 2**31 - 1) -> in
     return number
 
 
+def named_numbers(values: Mapping[str, float] | None, complaint: str) -> dict[str, float]:
+    try:
+        return {str(k): float(v) for k, v in ({} if values is None else dict(values)).items()}
+    except (TypeError, ValueError) as error:
+        raise RequestError(f"{complaint}: {error}") from None
+
+
 def checked_seed(seed: Any) -> int:
     return whole_number("the seed", seed, 0, 2**63 - 1)
+
+
+def checked_budget(seconds: Any) -> float | None:
+    if seconds is None:
+        return None
+    if not isinstance(seconds, numbers.Real) or not 0 < float(seconds) < math.inf:
+        raise RequestError(f"the time budget must be a positive number of seconds, not {seconds!r}")
+    return float(seconds)
 
 
 def _chosen(kind: str, name: str, known: list[str]) -> Any:
@@ -42,12 +60,17 @@ class Options:
     freeze: bool = False
     tolerance: float | None = None
     cover: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    approximation: str | None = None  # as asked for
+    time_budget: float | None = None
 
     def setup(
         self, model_id: str, outputs: Iterable[str], irf_periods: int | None = None
     ) -> pb.Setup:
         if self.tolerance is not None and not 0 < self.tolerance < 1:
             raise RequestError(f"the tolerance must lie between 0 and 1, not {self.tolerance}")
+        kind = pb.APPROXIMATION_UNSPECIFIED
+        if self.approximation is not None:
+            kind = _chosen("approximation", self.approximation, APPROXIMATIONS)
         return pb.Setup(
             model_id=model_id,
             method=_chosen("method", self.method, METHODS),
@@ -58,4 +81,6 @@ class Options:
             freeze_assignments=self.freeze,
             tolerance=self.tolerance or 0,
             cover={name: pb.Range(low=low, high=high) for name, (low, high) in self.cover.items()},
+            approximation=kind,
+            time_budget_seconds=self.time_budget or 0,
         )

@@ -13,7 +13,7 @@ import pandas as pd
 from saddlepath import storage
 from saddlepath.errors import RequestError, SolutionWarning
 from saddlepath.frames import one_draw, path_frame
-from saddlepath.options import whole_number
+from saddlepath.options import named_numbers, whole_number
 from saddlepath_proto import codec
 from saddlepath_proto.codec import Labelled
 from saddlepath_proto.v1 import solver_pb2 as pb
@@ -33,6 +33,20 @@ class Solution:
         #: Not "ok" only on the solution that comes with a `SolveError`.
         self.status, self.message = stored.status, stored.message
         self.warnings = list(stored.warnings)
+
+    @property
+    def approximation(self) -> str | None:
+        """Of a global solution: "splines", "smolyak" or "network"."""
+        if "approximation" in self._stored.arrays:
+            return self._stored.arrays["approximation"].labels[0][0]
+        return "splines" if self.method == "global" else None  # older files do not say
+
+    @property
+    def diagnostics(self) -> "pd.Series[float]":
+        """What the global solver measured besides `accuracy`; empty for the other methods."""
+        values, labels = self._stored.arrays.get("diagnostics", Labelled(np.zeros(0), [()]))
+        index = pd.Index(labels[0], dtype=str, name="diagnostic")
+        return pd.Series(np.array(values, float), index, name="diagnostics")
 
     @property
     def parameters(self) -> "pd.Series[float]":
@@ -145,10 +159,13 @@ class Solution:
         values, labels = self._query(request, extra)["path"]
         return path_frame(values, labels[1])
 
+    def _upload(self) -> dict[str, Labelled]:
+        return {f"solution/{name}": array for name, array in self._stored.arrays.items()}
+
     def _query(
         self, first: pb.QuerySolutionRequest, extra: dict[str, Labelled]
     ) -> dict[str, Labelled]:
-        arrays = {f"solution/{name}": array for name, array in self._stored.arrays.items()} | extra
+        arrays = self._upload() | extra
         connection = self.model._connection
 
         def requests() -> Iterator[pb.QuerySolutionRequest]:
@@ -170,7 +187,4 @@ class Solution:
 
 
 def _initial_values(initial: Mapping[str, float] | None) -> dict[str, float]:
-    try:
-        return {str(k): float(v) for k, v in ({} if initial is None else dict(initial)).items()}
-    except (TypeError, ValueError) as error:
-        raise RequestError(f"initial must map variables to numbers: {error}") from None
+    return named_numbers(initial, "initial must map variables to numbers")

@@ -47,6 +47,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write(path: Path, source: ModelSource, stored: Stored) -> None:
+    options = asdict(stored.options)
+    for name in ("approximation", "time_budget"):  # the first release refuses these keys
+        if options[name] is None:
+            del options[name]
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -56,7 +60,7 @@ def write(path: Path, source: ModelSource, stored: Stored) -> None:
             "files": dict(source.files),
             "defines": dict(source.defines),
         },
-        "options": asdict(stored.options),
+        "options": options,
         "status": stored.status,
         "message": stored.message,
         "warnings": stored.warnings,

@@ -3,12 +3,14 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
 from typing import Any, NamedTuple
 
 from saddlepath.connection import Connection, UnreachableError
 from saddlepath.draws import Block, Draws, blocks_of
 from saddlepath.errors import ServerError
+from saddlepath.progress import Progress
 from saddlepath_proto import codec
 from saddlepath_proto.v1 import model_pb2
 from saddlepath_proto.v1 import solver_pb2 as pb
@@ -58,9 +60,9 @@ class _Outbox:
     def _has_room(self) -> bool:
         return len(self.blocks) < 256 and sum(len(x.values) for x in self.blocks) < WINDOW_DRAWS
 
-    def requests(self, setup: pb.Setup) -> Iterator[pb.SolveBatchRequest]:
+    def requests(self, opening: list[pb.SolveBatchRequest]) -> Iterator[pb.SolveBatchRequest]:
         position, skipped = self._dropped, self.offset
-        yield pb.SolveBatchRequest(setup=setup)
+        yield from opening
         while block := self._wait_for(position):
             position += 1
             draws = codec.Labelled(block.values[skipped:], [(), block.names])
@@ -92,18 +94,28 @@ class _Outbox:
 
 
 def solve_batch(
-    connection: Connection, model: model_pb2.Model, setup: pb.Setup, draws: Draws
-) -> Iterator[Group]:
-    """Closing this generator cancels the work."""
+    connection: Connection,
+    model: model_pb2.Model,
+    setup: pb.Setup,
+    draws: Draws,
+    start: Mapping[str, codec.Labelled] | None = None,
+) -> Generator[Group | Progress, None, None]:
+    """Closing this generator cancels the work. `start` holds a solution's arrays."""
+    opening = [pb.SolveBatchRequest(setup=setup)]
+    for pieces in codec.encode_in_pieces(start) if start else ():
+        opening.append(pb.SolveBatchRequest(start=pb.Start(arrays=pieces)))
     outbox, index = _Outbox(draws), 0
     deadline, pause = None, _FIRST_PAUSE_SECONDS
     try:
         while True:
             try:
-                for verdicts, arrays in _call(connection, model, setup, outbox):
-                    yield Group(index, outbox.blocks[0], outbox.offset, verdicts, arrays)
-                    outbox.answered(len(verdicts))
-                    index, deadline, pause = index + len(verdicts), None, _FIRST_PAUSE_SECONDS
+                with closing(_call(connection, model, opening, outbox, index)) as replies:
+                    for reply in replies:
+                        yield reply
+                        if isinstance(reply, Group):
+                            outbox.answered(len(reply.verdicts))
+                            index += len(reply.verdicts)
+                            deadline, pause = None, _FIRST_PAUSE_SECONDS
                 break
             except UnreachableError:
                 # Before any result, a wrong address is likelier than a restart.
@@ -121,25 +133,34 @@ def solve_batch(
 
 
 def _call(
-    connection: Connection, model: model_pb2.Model, setup: pb.Setup, outbox: _Outbox
-) -> Generator[tuple[Any, dict[str, codec.Labelled]], None, None]:
-    """The verdicts and arrays of each whole group that one call answers."""
+    connection: Connection,
+    model: model_pb2.Model,
+    opening: list[pb.SolveBatchRequest],
+    outbox: _Outbox,
+    first: int,
+) -> Generator[Group | Progress, None, None]:
+    """The progress and the whole groups of one call, which begins at the batch's draw `first`."""
     calls = []
 
     def open_call() -> pb.SolveBatchResponse | None:
-        requests = outbox.requests(setup)
+        requests = outbox.requests(opening)
         calls.append(connection.stub.SolveBatch(requests, metadata=connection.metadata))
         return next(calls[-1], None)
 
     try:
         response = connection.about(model, open_call)
         while response is not None:
-            verdicts, pieces = response.verdicts, list(response.arrays)
-            with connection.translating():
-                while response.continues:
-                    response = next(calls[-1])
-                    pieces += response.arrays
-            yield verdicts, codec.decode(pieces)
+            if response.HasField("progress"):
+                x = response.progress
+                yield Progress(first + x.index, x.stage, x.step, x.shock_scale, x.error, x.seconds)
+            else:
+                index, verdicts = first + response.first_index, response.verdicts
+                pieces = list(response.arrays)
+                with connection.translating():
+                    while response.continues:
+                        response = next(calls[-1])
+                        pieces += response.arrays
+                yield Group(index, outbox.blocks[0], outbox.offset, verdicts, codec.decode(pieces))
             with connection.translating():
                 response = next(calls[-1], None)
     finally:

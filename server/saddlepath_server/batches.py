@@ -1,20 +1,24 @@
 """Stream a batch through the pool, in order and in bounded memory."""
 
-import queue
+import itertools
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from functools import partial
 
 from saddlepath_kernels.sizes import rule_numbers, width_for
 from saddlepath_proto import codec
 from saddlepath_proto.v1 import solver_pb2 as pb
+from saddlepath_proto.v1.array_pb2 import Array
 from saddlepath_server.catalog import Entry
 from saddlepath_server.pool import Pool
 from saddlepath_server.refusals import BadRequest
-from saddlepath_server.requests import check_size, table_names
-from saddlepath_server.tasks import Answer, Plan, Solve
+from saddlepath_server.requests import check_size, table_names, uploaded
+from saddlepath_server.tasks import Answer, Arrays, Plan, Solve, Update
 
 _NUMBERS_PER_TASK = 1 << 20  # about a tenth of a second of work
+_UNREAD_UPDATES = 1024  # beyond these the oldest are dropped, so that no solve waits for a reader
 
 
 def draws_per_task(plan: Plan, entry: Entry) -> int:
@@ -31,14 +35,33 @@ def draws_per_task(plan: Plan, entry: Entry) -> int:
 def split_into_tasks(
     requests: Iterator[pb.SolveBatchRequest], plan: Plan, size: int
 ) -> Iterator[Solve]:
+    start, requests = _read_start(requests, plan)
     for request in requests:
         if not request.HasField("draws"):
-            raise BadRequest("after the setup, each message must hold draws")
+            raise BadRequest("after the setup and the start, each message must hold draws")
         (draws,) = codec.decode([request.draws]).values()
         names = table_names(draws, "the draws")
         check_size("the draws", len(draws.values))
-        for start in range(0, len(draws.values), size):
-            yield Solve(plan, names, draws.values[start : start + size])
+        for first in range(0, len(draws.values), size):
+            yield Solve(plan, names, draws.values[first : first + size], start)
+
+
+def _read_start(
+    requests: Iterator[pb.SolveBatchRequest], plan: Plan
+) -> tuple[Arrays | None, Iterator[pb.SolveBatchRequest]]:
+    """The start, if one comes, and the messages after it."""
+    following: list[pb.SolveBatchRequest] = []
+
+    def pieces() -> Iterator[Array]:
+        for request in requests:
+            if not request.HasField("start"):
+                following.append(request)
+                return
+            if plan.method != "global":
+                raise BadRequest("a start applies only to the global method")
+            yield from request.start.arrays
+
+    return uploaded(pieces()) or None, itertools.chain(following, requests)
 
 
 def answers_in_order(
@@ -46,28 +69,46 @@ def answers_in_order(
     tasks: Iterator[Solve],
     on_hang_up: Callable[[Callable[[], None]], object],
     cold: bool,
-) -> Iterator[Answer]:
+) -> Iterator[Answer | Update]:
     """Reads ahead just enough to keep every worker busy, so that streams share the pool.
 
     A `cold` stream's first task runs alone: the other workers then find its kernels on disk.
+    Updates do not wait for their turn, and count their draws from the stream's first.
     """
-    pending: queue.Queue[Future[Answer] | Exception | None] = queue.Queue()
+    pending: deque[Future[Answer] | Exception | None] = deque()
+    updates: deque[Update] = deque(maxlen=_UNREAD_UPDATES)
+    changed = threading.Condition()
     room, lock = threading.Semaphore(1 if cold else pool.size + 1), threading.Lock()
     unanswered: set[Future[Answer]] = set()
     stopped = threading.Event()
 
+    def wake(_: object = None) -> None:
+        with changed:
+            changed.notify()
+
+    def pass_on(first: int, update: Update) -> None:
+        updates.append(Update(first + update.draw, update.progress))
+        wake()
+
     def submit_all() -> None:
+        first = 0
         try:
             for task in tasks:
                 room.acquire()
                 with lock:
                     if stopped.is_set():
                         break
-                    unanswered.add(future := pool.submit(task))
-                pending.put(future)
-            pending.put(None)
+                    unanswered.add(future := pool.submit(task, partial(pass_on, first)))
+                first += len(task.draws)
+                pending.append(future)
+                future.add_done_callback(wake)
+            pending.append(None)
         except Exception as error:  # the reader of `pending` raises it, after the earlier answers
-            pending.put(error)
+            pending.append(error)
+        wake()
+
+    def is_answered() -> bool:
+        return bool(pending) and (not isinstance(pending[0], Future) or pending[0].done())
 
     def stop() -> None:
         with lock:
@@ -79,7 +120,14 @@ def answers_in_order(
     on_hang_up(stop)
     threading.Thread(target=submit_all, daemon=True).start()
     try:
-        while (item := pending.get()) is not None:
+        while True:
+            with changed:
+                changed.wait_for(lambda: updates or is_answered())
+            if updates:
+                yield updates.popleft()
+                continue
+            if (item := pending.popleft()) is None:
+                return
             if isinstance(item, Exception):
                 raise item
             answer = item.result()

@@ -13,15 +13,18 @@ import subprocess
 import sys
 import threading
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
+from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 
 from saddlepath_server.refusals import Refusal
-from saddlepath_server.tasks import Answer, Task
+from saddlepath_server.tasks import Answer, Task, Update
 
 log = logging.getLogger(__name__)
 
 CANCEL = "cancel"
+_CANCEL_SECONDS = 5.0  # a kernel cannot be interrupted, and a new worker costs about as much
 _WORKER_ENVIRONMENT = {
     "PJRT_NPROC": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -61,65 +64,96 @@ class _Worker:
         self.process.wait()
 
 
+@dataclass
+class _Job:
+    task: Task
+    on_update: Callable[[Update], None]
+    future: Future[Answer] = field(default_factory=Future)
+    sent: bool = False
+    unwanted: bool = False
+
+
 class Pool:
     """First come, first served. Workers start when they are needed; the warmest is preferred."""
 
     def __init__(self, size: int) -> None:
         self.size = size
         self._lock = threading.Lock()
-        self._waiting: deque[tuple[Task, Future[Answer]]] = deque()
-        self._running: dict[Future[Answer], _Worker] = {}
+        self._waiting: deque[_Job] = deque()
+        self._running: dict[Future[Answer], tuple[_Job, _Worker]] = {}
         self._idle = [_Worker()]  # it imports JAX while the first model is being read
         self._closed = False
 
-    def submit(self, task: Task) -> Future[Answer]:
-        future: Future[Answer] = Future()
+    def submit(
+        self, task: Task, on_update: Callable[[Update], None] = lambda update: None
+    ) -> Future[Answer]:
+        job = _Job(task, on_update)
         with self._lock:
-            self._waiting.append((task, future))
+            self._waiting.append(job)
             self._dispatch()
-        return future
+        return job.future
 
     def cancel(self, future: Future[Answer]) -> None:
-        """A running task stops at its next checkpoint."""
+        """A running task stops at its next checkpoint; if that is far off, its worker is ended."""
         future.cancel()
-        with self._lock, contextlib.suppress(OSError):
+        with self._lock:
             if future in self._running:
-                self._running[future].send(CANCEL)
+                job, worker = self._running[future]
+                if job.sent and not job.unwanted:
+                    self._interrupt(job, worker)
+                job.unwanted = True
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
             self._dispatch()
-            for worker in [*self._idle, *self._running.values()]:
+            for worker in [*self._idle, *(worker for _, worker in self._running.values())]:
                 worker.stop()
+
+    def _interrupt(self, job: _Job, worker: _Worker) -> None:
+        def end_if_still_running() -> None:
+            with self._lock:
+                if job.future in self._running:
+                    worker.stop()
+
+        with contextlib.suppress(OSError):
+            worker.send(CANCEL)
+        timer = threading.Timer(_CANCEL_SECONDS, end_if_still_running)
+        timer.daemon = True
+        timer.start()
 
     def _dispatch(self) -> None:
         while self._waiting and (self._closed or len(self._running) < self.size):
-            task, future = self._waiting.popleft()
+            job = self._waiting.popleft()
             if self._closed:
-                future.cancel()
-            elif future.set_running_or_notify_cancel():
+                job.future.cancel()
+            elif job.future.set_running_or_notify_cancel():
                 self._idle = [worker for worker in self._idle if worker.process.poll() is None]
-                worker = self._running[future] = self._idle.pop() if self._idle else _Worker()
-                threading.Thread(
-                    target=self._attend, args=(worker, task, future), daemon=True
-                ).start()
+                worker = self._idle.pop() if self._idle else _Worker()
+                self._running[job.future] = job, worker
+                threading.Thread(target=self._attend, args=(job, worker), daemon=True).start()
 
-    def _attend(self, worker: _Worker, task: Task, future: Future[Answer]) -> None:
+    def _attend(self, job: _Job, worker: _Worker) -> None:
         try:
-            worker.send(task)
-            outcome = worker.connection.recv()
+            worker.send(job.task)
+            with self._lock:  # a cancel that overtook its task would be lost
+                job.sent = True
+                if job.unwanted:
+                    self._interrupt(job, worker)
+            while isinstance(outcome := worker.connection.recv(), Update):
+                job.on_update(outcome)
         except (EOFError, OSError):
             worker.stop()
             outcome = Refusal("a worker process died, most likely for lack of memory")
-            if self._closed:
+            if self._closed or job.unwanted:
                 outcome = CancelledError()
             else:
                 log.error("a worker ended with code %s", worker.process.returncode)
         with self._lock:
-            self._idle.append(self._running.pop(future))
+            del self._running[job.future]
+            self._idle.append(worker)
             self._dispatch()
         if isinstance(outcome, BaseException):
-            future.set_exception(outcome)
+            job.future.set_exception(outcome)
         else:
-            future.set_result(outcome)
+            job.future.set_result(outcome)

@@ -10,14 +10,19 @@ from saddlepath_kernels.sizes import working_bytes
 from saddlepath_models import Model
 from saddlepath_models.errors import suggestion
 from saddlepath_models.graph.regimes import RegimeForm
+from saddlepath_proto import codec
 from saddlepath_proto.codec import Labelled
 from saddlepath_proto.v1 import solver_pb2 as pb
+from saddlepath_proto.v1.array_pb2 import Array
 from saddlepath_server.catalog import Entry
 from saddlepath_server.refusals import BadRequest, TooLarge
-from saddlepath_server.tasks import Plan, Respond, Simulate
+from saddlepath_server.tasks import Arrays, Plan, Respond, Simulate
 
 MAX_WORKING_BYTES = 8 << 30  # estimated, for one draw
 MAX_ARRAY_NUMBERS = 100_000_000  # in one path, one draw's responses or one prior sample
+MAX_UPLOAD_BYTES = 2 << 30  # of one solution
+_MAX_STATES = {"splines": MAX_STATES, "smolyak": 50}
+_MAX_GLOBAL_STATES = 200
 
 
 def check_size(what: str, numbers: int) -> None:
@@ -43,6 +48,13 @@ def plan_for(setup: pb.Setup, entry: Entry) -> Plan:
         raise BadRequest(f"the order must be 1, 2 or 3, not {order}")
     if method != "global" and (setup.tolerance or setup.cover):
         raise BadRequest("a tolerance and a cover apply only to the global method")
+    if method != "global" and (setup.approximation or setup.time_budget_seconds):
+        raise BadRequest("an approximation and a time budget apply only to the global method")
+    if setup.approximation not in pb.Approximation.values():
+        raise BadRequest(f"this server knows no approximation number {setup.approximation}")
+    approximation = pb.Approximation.Name(setup.approximation).removeprefix("APPROXIMATION_")
+    if not 0 <= setup.time_budget_seconds < math.inf:
+        raise BadRequest("the time budget must be a positive, finite number of seconds")
     if not 0 <= setup.tolerance < 1:
         raise BadRequest("the tolerance must lie between 0 and 1")
     plan = Plan(
@@ -56,6 +68,9 @@ def plan_for(setup: pb.Setup, entry: Entry) -> Plan:
         freeze=setup.freeze_assignments,
         tolerance=setup.tolerance or None,
         cover={name: (x.low, x.high) for name, x in sorted(setup.cover.items())},
+        approximation=approximation.lower() if setup.approximation else None,
+        time_budget=setup.time_budget_seconds or None,
+        report_progress=setup.report_progress,
     )
     if "irf" in plan.outputs:
         check_size("the responses", plan.irf_periods * len(model.variables) * len(model.shocks))
@@ -73,14 +88,24 @@ def plan_for(setup: pb.Setup, entry: Entry) -> Plan:
 
 def _check_grid(plan: Plan, entry: Entry) -> None:
     states = [s.name for s in entry.global_state]
-    if len(states) > MAX_STATES:
+    most = _MAX_STATES.get(plan.approximation or "", _MAX_GLOBAL_STATES)
+    if len(states) > most:
         listed = ", ".join(states[:12]) + ", ..." * (len(states) > 12)
-        cause = f"the global method takes up to {MAX_STATES} states"
-        raise TooLarge(f"{cause}, and this model has {len(states)}: {listed}")
+        cause = f"takes up to {most} states, and this model has {len(states)}: {listed}"
+        if plan.approximation not in _MAX_STATES:
+            raise TooLarge(f"the global method {cause}")
+        advice = "; leave the approximation open" * (len(states) <= _MAX_GLOBAL_STATES)
+        raise TooLarge(f"the approximation '{plan.approximation}' {cause}{advice}")
     _check_names(plan.cover, [x for x in states if x in entry.model.variables], "state")
     for name, (low, high) in plan.cover.items():
         if not -math.inf < low < high < math.inf:
             raise BadRequest(f"the range of '{name}' needs a finite low end below its high end")
+
+
+def uploaded(pieces: Iterable[Array]) -> Arrays:
+    """A solution's arrays under their own names, and any that came with them."""
+    arrays = codec.decode(pieces, MAX_UPLOAD_BYTES)
+    return {name.removeprefix("solution/"): array for name, array in arrays.items()}
 
 
 def experiment_for(

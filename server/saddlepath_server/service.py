@@ -17,11 +17,9 @@ from saddlepath_server import batches, requests
 from saddlepath_server.catalog import Catalog, Entry
 from saddlepath_server.pool import Pool
 from saddlepath_server.refusals import BadRequest, Refusal, status_of
-from saddlepath_server.tasks import Plan, Query
+from saddlepath_server.tasks import Plan, Query, Update
 
 log = logging.getLogger(__name__)
-
-MAX_UPLOAD_BYTES = 2 << 30
 
 
 @contextmanager
@@ -98,6 +96,10 @@ class SolverService(solver_pb2_grpc.SolverServicer):
             index, kernels = 0, (plan.needed_order, plan.outputs)
             cold = plan.method == "perturbation" and kernels not in entry.compiled
             for answer in batches.answers_in_order(self._pool, tasks, context.add_callback, cold):
+                if isinstance(answer, Update):
+                    progress = pb.Progress(index=answer.draw, **answer.progress._asdict())
+                    yield pb.SolveBatchResponse(progress=progress)
+                    continue
                 entry.compiled.add(kernels)
                 verdicts = map(_verdict_message, answer.verdicts)
                 response = pb.SolveBatchResponse(first_index=index, verdicts=verdicts)
@@ -116,10 +118,9 @@ class SolverService(solver_pb2_grpc.SolverServicer):
             first = next(request_iterator, pb.QuerySolutionRequest())
             entry, plan = self._open(first)
             messages = itertools.chain([first], request_iterator)
-            arrays = codec.decode((x for m in messages for x in m.arrays), MAX_UPLOAD_BYTES)
+            arrays = requests.uploaded(x for m in messages for x in m.arrays)
             experiment = requests.experiment_for(first, arrays.pop("shocks", None), entry.model)
-            solution = {name.removeprefix("solution/"): array for name, array in arrays.items()}
-            future = self._pool.submit(Query(plan, solution, experiment))
+            future = self._pool.submit(Query(plan, arrays, experiment))
             context.add_callback(lambda: self._pool.cancel(future))
             answer = future.result()
             warnings = answer.verdicts[0].warnings

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from saddlepath_kernels.projection.options import Progress
 from saddlepath_kernels.verdict import Verdict
 from saddlepath_models import Model, read_model
 from saddlepath_proto.codec import Labelled
@@ -36,6 +37,9 @@ class Plan:
     freeze: bool
     tolerance: float | None
     cover: dict[str, tuple[float, float]]
+    approximation: str | None
+    time_budget: float | None  # seconds a draw
+    report_progress: bool
 
     @property
     def needed_order(self) -> int:
@@ -52,6 +56,7 @@ class Solve:
     plan: Plan
     names: tuple[str, ...]
     draws: NDArray[np.float64]  # [draw, name]
+    start: Arrays | None = None  # a global solution to begin from
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,14 @@ class Query:
     plan: Plan
     solution: Arrays
     experiment: Simulate | Respond | None
+
+
+@dataclass(frozen=True)
+class Update:
+    """Sent while a task runs."""
+
+    draw: int
+    progress: Progress
 
 
 @dataclass

@@ -156,7 +156,7 @@ def test_paths_beyond_the_grid_warn_until_it_covers_them(client):
 
 def test_too_many_states_are_refused_by_name(client):
     with pytest.raises(sp.RequestError, match="up to 6 states, and this model has 41"):
-        client.model("interbank_default").solve(method="global")
+        client.model("interbank_default").solve(method="global", approximation="splines")
 
 
 def test_savings_that_range_far_from_the_steady_state(client):

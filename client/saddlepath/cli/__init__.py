@@ -28,6 +28,15 @@ Freeze = Annotated[
     bool, Option("--freeze", help="Do not redo the file's assignments, as in Dynare.")
 ]
 Tolerance = Annotated[float | None, Option(help="The largest mean error of a global solution.")]
+Approximation = Annotated[
+    str | None, Option(metavar="A", help="splines, smolyak or network; by default by size.")
+]
+TimeBudget = Annotated[
+    float | None, Option(metavar="SECONDS", help="For each global solve; then it is judged.")
+]
+Start = Annotated[
+    Path | None, Option(metavar="FILE", help="A saved global solution to begin from.")
+]
 Seed = Annotated[int, Option(help="For prior draws and simulations.")]
 Server = Annotated[str | None, Option(metavar="HOST:PORT", help="By default, a private server.")]
 
@@ -63,6 +72,9 @@ def solve(
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of tables.")] = False,
     freeze: Freeze = False,
     tolerance: Tolerance = None,
+    approximation: Approximation = None,
+    time_budget: TimeBudget = None,
+    start: Start = None,
     seed: Seed = 0,
     server: Server = None,
 ) -> None:
@@ -74,11 +86,14 @@ def solve(
         "order": order,
         "freeze": freeze,
         "tolerance": tolerance,
+        "approximation": approximation,
+        "time_budget": time_budget,
         "seed": seed,
     }
     parameters = common.numbers(settings)
-    with solving.failures_as_json(as_json), common.opened(server, model, defines) as loaded:
-        solving.run(loaded, parameters, options, out, as_json)
+    with solving.failures_as_json(as_json), common.connected(server) as client:
+        loaded, first = common.read(client, model, defines), client.load(start) if start else None
+        solving.run(loaded, parameters, options, first, out, as_json)
 
 
 @app.command()
@@ -100,12 +115,20 @@ def batch(
     defines: Defines = None,
     freeze: Freeze = False,
     tolerance: Tolerance = None,
+    approximation: Approximation = None,
+    time_budget: TimeBudget = None,
+    start: Start = None,
+    cold: Annotated[
+        bool, Option("--cold", help="Do not begin global solves from the base solution.")
+    ] = False,
     seed: Seed = 0,
     server: Server = None,
 ) -> None:
     """Solve many parameter draws, and write a row for each."""
     if (draws is None) == (prior is None):
         raise typer.BadParameter("give either --draws FILE or --prior N")
+    if start and cold:
+        raise typer.BadParameter("give --start FILE or --cold, not both")
     from saddlepath.cli import batching, common
 
     options = {
@@ -113,11 +136,15 @@ def batch(
         "order": order,
         "freeze": freeze,
         "tolerance": tolerance,
+        "approximation": approximation,
+        "time_budget": time_budget,
         "seed": seed,
     }
     wanted, fixed = batching.check_arguments(out, draws, outputs), common.numbers(settings)
-    with common.opened(server, model, defines) as loaded:
-        batching.run(loaded, draws or prior or 0, fixed, options, wanted, out)
+    with common.connected(server) as client:
+        loaded = common.read(client, model, defines)
+        first = client.load(start) if start else not cold
+        batching.run(loaded, draws or prior or 0, fixed, options, first, wanted, out)
 
 
 @app.command()
@@ -132,8 +159,8 @@ def check(
     from saddlepath.cli import checking, common
 
     parameters = common.numbers(settings)
-    with common.opened(server, model, defines) as loaded:
-        checking.run(loaded, parameters, freeze)
+    with common.connected(server) as client:
+        checking.run(common.read(client, model, defines), parameters, freeze)
 
 
 @app.command()

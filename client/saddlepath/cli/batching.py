@@ -13,6 +13,7 @@ from saddlepath.cli import display
 from saddlepath.errors import RequestError, Status
 from saddlepath.model import Model
 from saddlepath.results import Result
+from saddlepath.solution import Solution
 from saddlepath.tables import read_table
 
 
@@ -32,10 +33,14 @@ def run(
     source: Path | int,
     fixed: Mapping[str, float],
     options: Mapping[str, Any],
+    start: Solution | bool,
     outputs: list[str],
     out: Path,
 ) -> None:
-    """`source` is a table of draws, or how many to take from the prior."""
+    """`source` is a table of draws, or how many to take from the prior.
+
+    `start` is a solution for global solves to begin from, or whether to use the one at `fixed`.
+    """
     for name in fixed.keys() - set(model.settable):
         raise RequestError(f"--set: the model has no parameter '{name}'")
     if isinstance(source, Path):
@@ -50,10 +55,18 @@ def run(
         display.remark("note", f"perturbation ignores that constraints switch; {advice}")
 
     tally, started = _Tally(source, draws.index), time.perf_counter()
-    results = model.solve_many(draws, outputs=outputs, **options)
+    bar, is_global = display.Bar(len(draws)), options["method"] == "global"
+    base = fixed if is_global and start is True else None
+    results = model.solve_many(
+        draws, outputs=outputs, start=start, base=base, progress=bar.tell, **options
+    )
     provenance = {"model": model.name, "model_id": model.id, "outputs": outputs, **options}
+    if is_global:
+        provenance["start"] = (
+            "given" if isinstance(start, Solution) else "base" if start else "cold"
+        )
     try:
-        counted = display.with_progress(tally.watch(results), len(draws))
+        counted = bar.track(tally.watch(results))
         batch_files.write_batch(out, counted, list(draws.columns), provenance)
     except BaseException:
         partial = batch_files.partial_path(out)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from saddlepath import connect
 from saddlepath.cli import display
+from saddlepath.client import Client
 from saddlepath.errors import RequestError, SolutionWarning
 from saddlepath.model import Model
 
@@ -22,14 +23,19 @@ def numbers(settings: list[str] | None) -> dict[str, float]:
 
 
 @contextmanager
-def opened(server: str | None, name: str, defines: list[str] | None) -> Iterator[Model]:
-    """The model, with its notices and any later warnings shown as plain lines."""
-    pairs = (define.partition("=") for define in defines or [])
-    macros = {macro.strip(): value if sign else "true" for macro, sign, value in pairs}
+def connected(server: str | None) -> Iterator[Client]:
+    """A client whose warnings are shown as plain lines."""
     with connect(server) as client, warnings.catch_warnings():
         warnings.simplefilter("always", SolutionWarning)
         warnings.showwarning = lambda message, *_, **__: display.remark("warning", str(message))
-        model = client.model(name, macros)
-        for notice in model.notices:
-            display.remark("note", notice)
-        yield model
+        yield client
+
+
+def read(client: Client, name: str, defines: list[str] | None) -> Model:
+    """The model, with its notices shown."""
+    pairs = (define.partition("=") for define in defines or [])
+    macros = {macro.strip(): value if sign else "true" for macro, sign, value in pairs}
+    model = client.model(name, macros)
+    for notice in model.notices:
+        display.remark("note", notice)
+    return model

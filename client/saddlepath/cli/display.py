@@ -1,15 +1,17 @@
 """Tables and progress on the terminal. Users' text is never read as markup."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 import pandas as pd
 from rich import box, progress
 from rich.console import Console
-from rich.status import Status
 from rich.table import Table
 from rich.text import Text
+
+from saddlepath.progress import Progress
 
 Item = TypeVar("Item")
 
@@ -21,14 +23,35 @@ def remark(kind: str, message: str) -> None:
     _errors.print(Text.assemble((f"{kind}: ", colour), message), soft_wrap=True)
 
 
-def working(message: str) -> Status:
-    return _errors.status(Text(message))
+@contextmanager
+def working(message: str) -> Iterator[Callable[[object], None]]:
+    """A spinner, and a function that puts the latest news beside it."""
+    with _errors.status(Text(message)) as status:
+        yield lambda news: status.update(Text(f"{message}: {news}"))
 
 
-def with_progress(items: Iterable[Item], total: int) -> Iterator[Item]:
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
-    with progress.Progress("Solving", *columns, console=_errors) as bar:
-        yield from bar.track(items, total)
+class Bar:
+    """Counts a batch's draws, with the latest news of the global solves beside it."""
+
+    def __init__(self, total: int) -> None:
+        self._bar = progress.Progress(
+            "Solving",
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            console=_errors,
+        )
+        self._total, self._task = total, self._bar.add_task("", total=total)
+
+    def tell(self, news: Progress) -> None:
+        which = "base" if news.index is None else f"draw {news.index}"
+        self._bar.update(self._task, description=f"{which}: {news}")
+
+    def track(self, items: Iterable[Item]) -> Iterator[Item]:
+        with self._bar:
+            yield from self._bar.track(items, self._total, task_id=self._task)
+            self._bar.update(self._task, description="")
 
 
 def show_table(frame: pd.DataFrame, title: str = "") -> None:

@@ -30,13 +30,15 @@ def run(
     model: Model,
     parameters: Mapping[str, float],
     options: Mapping[str, Any],
+    start: Solution | None,
     out: Path | None,
     as_json: bool,
 ) -> None:
     if out:
         out.mkdir(parents=True, exist_ok=True)  # a bad path should not wait for the solve
-    with display.working(f"Solving {model.name}"):
-        solution = model.solve(parameters=parameters, **options)
+    with display.working(f"Solving {model.name}") as tell:
+        solution = model.solve(parameters=parameters, start=start, progress=tell, **options)
+        tell("computing the tables")
         tables: dict[str, Any] = {
             "parameters": solution.parameters,
             "steady_state": solution.steady_state,
@@ -46,6 +48,7 @@ def run(
         }
         if solution.method == "global":
             tables["accuracy"] = solution.accuracy
+            tables["diagnostics"] = solution.diagnostics
         if out:
             _write(solution, tables, out)
     if as_json:
@@ -60,6 +63,7 @@ def _print_json(solution: Solution, tables: Mapping[str, Any]) -> None:
         "status": solution.status,
         "method": solution.method,
         "order": solution.order,
+        "approximation": solution.approximation,
         "warnings": solution.warnings,
     }
     for name, table in tables.items():
@@ -77,6 +81,7 @@ def _show(solution: Solution, tables: Mapping[str, Any]) -> None:
     # Rounding noise in a zero would otherwise fill the table with 1e-17.
     summary = summary.mask(summary.abs().lt(1e-12 * summary.abs().max(axis=1), axis=0), 0.0)
     how = f"{solution.method} solution" if solution.order is None else f"order {solution.order}"
+    how += f" ({solution.approximation})" if solution.approximation else ""
     display.show_table(summary, f"{model.name}: {how}, {moments.attrs['method']} moments")
     if model.constraints:
         shares = {
@@ -86,6 +91,8 @@ def _show(solution: Solution, tables: Mapping[str, Any]) -> None:
         display.show_table(pd.DataFrame(shares).rename_axis("constraint"), "Constraints")
     if "accuracy" in tables:
         display.show_table(tables["accuracy"].round(2), "Relative errors")
+    if len(solution.diagnostics):
+        display.show_table(solution.diagnostics.to_frame("value"), "Diagnostics")
 
 
 def _write(solution: Solution, tables: Mapping[str, Any], out: Path) -> None:

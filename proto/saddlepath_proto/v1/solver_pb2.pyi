@@ -49,6 +49,34 @@ METHOD_PIECEWISE: Method.ValueType  # 3
 """Linear within each regime; agents foresee the switches but ignore risk."""
 Global___Method: _TypeAlias = Method  # noqa: Y015
 
+class _Approximation:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ApproximationEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Approximation.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    APPROXIMATION_UNSPECIFIED: _Approximation.ValueType  # 0
+    """The model's size decides."""
+    APPROXIMATION_SPLINES: _Approximation.ValueType  # 1
+    """Cubic splines on a tensor grid."""
+    APPROXIMATION_SMOLYAK: _Approximation.ValueType  # 2
+    """Chebyshev polynomials on a sparse grid."""
+    APPROXIMATION_NETWORK: _Approximation.ValueType  # 3
+    """A neural network."""
+
+class Approximation(_Approximation, metaclass=_ApproximationEnumTypeWrapper):
+    """How a global solution represents its expectations."""
+
+APPROXIMATION_UNSPECIFIED: Approximation.ValueType  # 0
+"""The model's size decides."""
+APPROXIMATION_SPLINES: Approximation.ValueType  # 1
+"""Cubic splines on a tensor grid."""
+APPROXIMATION_SMOLYAK: Approximation.ValueType  # 2
+"""Chebyshev polynomials on a sparse grid."""
+APPROXIMATION_NETWORK: Approximation.ValueType  # 3
+"""A neural network."""
+Global___Approximation: _TypeAlias = Approximation  # noqa: Y015
+
 class _Status:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -199,6 +227,9 @@ class Setup(_message.Message):
     FREEZE_ASSIGNMENTS_FIELD_NUMBER: _builtins.int
     TOLERANCE_FIELD_NUMBER: _builtins.int
     COVER_FIELD_NUMBER: _builtins.int
+    APPROXIMATION_FIELD_NUMBER: _builtins.int
+    TIME_BUDGET_SECONDS_FIELD_NUMBER: _builtins.int
+    REPORT_PROGRESS_FIELD_NUMBER: _builtins.int
     model_id: _builtins.str
     """From `Model.id`."""
     method: Global___Method.ValueType
@@ -213,6 +244,14 @@ class Setup(_message.Message):
     """Keep the file's top-level assignments at their values, as Dynare does, instead of redoing them."""
     tolerance: _builtins.float
     """Of a global solution: the largest acceptable mean error in any equation, or 0 for the default."""
+    approximation: Global___Approximation.ValueType
+    """Of a global solution."""
+    time_budget_seconds: _builtins.float
+    """Of a global solution: after this long on a draw, the best solution so far is judged; 0 for no
+    limit. A draw that reaches it has a result that depends on the machine's speed.
+    """
+    report_progress: _builtins.bool
+    """Send `SolveBatchResponse.progress` while global solves run."""
     @_builtins.property
     def outputs(self) -> _containers.RepeatedScalarFieldContainer[Global___Output.ValueType]:
         """Only these are computed and sent."""
@@ -233,10 +272,13 @@ class Setup(_message.Message):
         freeze_assignments: _builtins.bool = ...,
         tolerance: _builtins.float = ...,
         cover: _abc.Mapping[_builtins.str, Global___Range] | None = ...,
+        approximation: Global___Approximation.ValueType = ...,
+        time_budget_seconds: _builtins.float = ...,
+        report_progress: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cover", b"cover", "freeze_assignments", b"freeze_assignments", "irf_period_count", b"irf_period_count", "method", b"method", "model_id", b"model_id", "order", b"order", "outputs", b"outputs", "seed", b"seed", "tolerance", b"tolerance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approximation", b"approximation", "cover", b"cover", "freeze_assignments", b"freeze_assignments", "irf_period_count", b"irf_period_count", "method", b"method", "model_id", b"model_id", "order", b"order", "outputs", b"outputs", "report_progress", b"report_progress", "seed", b"seed", "time_budget_seconds", b"time_budget_seconds", "tolerance", b"tolerance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -422,13 +464,38 @@ class SamplePriorResponse(_message.Message):
 Global___SamplePriorResponse: _TypeAlias = SamplePriorResponse  # noqa: Y015
 
 @_typing.final
+class Start(_message.Message):
+    """Part of a global solution of the same model, from which the solve of every draw begins."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ARRAYS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def arrays(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
+        """The next pieces of its arrays, named "solution/FIELD"."""
+
+    def __init__(
+        self,
+        *,
+        arrays: _abc.Iterable[_array_pb2.Array] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrays", b"arrays"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Start: _TypeAlias = Start  # noqa: Y015
+
+@_typing.final
 class SolveBatchRequest(_message.Message):
-    """One message of SolveBatch's request: the setup first, then any number of draws."""
+    """One message of SolveBatch's request: the setup, then the start if any, then any number of draws."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     SETUP_FIELD_NUMBER: _builtins.int
     DRAWS_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def setup(self) -> Global___Setup:
         """Once, first."""
@@ -437,21 +504,68 @@ class SolveBatchRequest(_message.Message):
     def draws(self) -> _array_pb2.Array:
         """A whole float64 array [draw, name], whose second axis is labelled with settable names."""
 
+    @_builtins.property
+    def start(self) -> Global___Start:
+        """For the global method; without it, each draw is solved from nothing."""
+
     def __init__(
         self,
         *,
         setup: Global___Setup | None = ...,
         draws: _array_pb2.Array | None = ...,
+        start: Global___Start | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "draws", b"draws", "setup", b"setup"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "draws", b"draws", "setup", b"setup", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "draws", b"draws", "setup", b"setup"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "draws", b"draws", "setup", b"setup", "start", b"start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_content: _TypeAlias = _typing.Literal["setup", "draws"]  # noqa: Y015
+    _WhichOneofReturnType_content: _TypeAlias = _typing.Literal["setup", "draws", "start"]  # noqa: Y015
     _WhichOneofArgType_content: _TypeAlias = _typing.Literal["content", b"content"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_content) -> _WhichOneofReturnType_content | None: ...
 
 Global___SolveBatchRequest: _TypeAlias = SolveBatchRequest  # noqa: Y015
+
+@_typing.final
+class Progress(_message.Message):
+    """How far a global solve has come. A reader that falls far behind misses the oldest of these."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INDEX_FIELD_NUMBER: _builtins.int
+    STAGE_FIELD_NUMBER: _builtins.int
+    STEP_FIELD_NUMBER: _builtins.int
+    SHOCK_SCALE_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    SECONDS_FIELD_NUMBER: _builtins.int
+    index: _builtins.int
+    """The draw's place in this call, from 0. Draws that run at once report in any order."""
+    stage: _builtins.str
+    """What the solver is doing, in words for people."""
+    step: _builtins.int
+    """The solver's count of its steps."""
+    shock_scale: _builtins.float
+    """The share of the shocks' size that continuation has reached."""
+    error: _builtins.float
+    """The latest estimate of the worst equation's mean error, or NaN."""
+    seconds: _builtins.float
+    """Since this draw's solve began."""
+    def __init__(
+        self,
+        *,
+        index: _builtins.int = ...,
+        stage: _builtins.str = ...,
+        step: _builtins.int = ...,
+        shock_scale: _builtins.float = ...,
+        error: _builtins.float = ...,
+        seconds: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "index", b"index", "seconds", b"seconds", "shock_scale", b"shock_scale", "stage", b"stage", "step", b"step"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Progress: _TypeAlias = Progress  # noqa: Y015
 
 @_typing.final
 class SolveBatchResponse(_message.Message):
@@ -465,6 +579,7 @@ class SolveBatchResponse(_message.Message):
     VERDICTS_FIELD_NUMBER: _builtins.int
     ARRAYS_FIELD_NUMBER: _builtins.int
     CONTINUES_FIELD_NUMBER: _builtins.int
+    PROGRESS_FIELD_NUMBER: _builtins.int
     first_index: _builtins.int
     """The place of the group's first draw in this call, from 0. On a group's first message."""
     continues: _builtins.bool
@@ -477,6 +592,10 @@ class SolveBatchResponse(_message.Message):
     def arrays(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
         """The next pieces of the group's arrays. An array that no draw has may be absent."""
 
+    @_builtins.property
+    def progress(self) -> Global___Progress:
+        """Only if the setup asks for it. It comes between groups, in a message that holds nothing else."""
+
     def __init__(
         self,
         *,
@@ -484,10 +603,11 @@ class SolveBatchResponse(_message.Message):
         verdicts: _abc.Iterable[Global___Verdict] | None = ...,
         arrays: _abc.Iterable[_array_pb2.Array] | None = ...,
         continues: _builtins.bool = ...,
+        progress: Global___Progress | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrays", b"arrays", "continues", b"continues", "first_index", b"first_index", "verdicts", b"verdicts"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrays", b"arrays", "continues", b"continues", "first_index", b"first_index", "progress", b"progress", "verdicts", b"verdicts"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

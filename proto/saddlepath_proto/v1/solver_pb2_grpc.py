@@ -104,7 +104,8 @@ class SolverServicer:
 
     def SolveBatch(self, request_iterator, context):
         """Solves draws as they arrive, and answers them in order. A slow reader slows the server down.
-        A result depends only on the model, the draw and the setup, so a draw can be sent again.
+        A result depends only on the model, the draw, the setup and the start, so a draw can be sent
+        again. Cancelling the call stops its work.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

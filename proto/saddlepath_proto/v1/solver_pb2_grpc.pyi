@@ -50,7 +50,8 @@ class SolverStub:
     """Draws from the priors in `estimated_params`, as an array "draws" [draw, name]."""
     SolveBatch: _grpc.StreamStreamMultiCallable[_solver_pb2.SolveBatchRequest, _solver_pb2.SolveBatchResponse]
     """Solves draws as they arrive, and answers them in order. A slow reader slows the server down.
-    A result depends only on the model, the draw and the setup, so a draw can be sent again.
+    A result depends only on the model, the draw, the setup and the start, so a draw can be sent
+    again. Cancelling the call stops its work.
     """
     QuerySolution: _grpc.StreamStreamMultiCallable[_solver_pb2.QuerySolutionRequest, _solver_pb2.QuerySolutionResponse]
     """Answers a question about a solution. The server keeps no solutions: the request brings it."""
@@ -76,7 +77,8 @@ class SolverAsyncStub(SolverStub):
     """Draws from the priors in `estimated_params`, as an array "draws" [draw, name]."""
     SolveBatch: _aio.StreamStreamMultiCallable[_solver_pb2.SolveBatchRequest, _solver_pb2.SolveBatchResponse]  # type: ignore[assignment]
     """Solves draws as they arrive, and answers them in order. A slow reader slows the server down.
-    A result depends only on the model, the draw and the setup, so a draw can be sent again.
+    A result depends only on the model, the draw, the setup and the start, so a draw can be sent
+    again. Cancelling the call stops its work.
     """
     QuerySolution: _aio.StreamStreamMultiCallable[_solver_pb2.QuerySolutionRequest, _solver_pb2.QuerySolutionResponse]  # type: ignore[assignment]
     """Answers a question about a solution. The server keeps no solutions: the request brings it."""
@@ -123,7 +125,8 @@ class SolverServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_solver_pb2.SolveBatchResponse], _abc.AsyncIterator[_solver_pb2.SolveBatchResponse]]:
         """Solves draws as they arrive, and answers them in order. A slow reader slows the server down.
-        A result depends only on the model, the draw and the setup, so a draw can be sent again.
+        A result depends only on the model, the draw, the setup and the start, so a draw can be sent
+        again. Cancelling the call stops its work.
         """
 
     @_abc_1.abstractmethod

@@ -64,7 +64,7 @@ def main() -> None:
     while True:
         outcome: object
         try:
-            outcome = run(tasks.get(), checkpoint)
+            outcome = run(tasks.get(), checkpoint, connection.send)
         except (Refusal, CancelledError) as error:
             outcome = error
         except Exception as error:

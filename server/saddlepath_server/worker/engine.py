@@ -1,7 +1,7 @@
 """Run tasks, with each model's compiled kernels kept for the next one."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,14 +14,14 @@ from saddlepath_kernels.memo import Memo
 from saddlepath_kernels.perturbation.dynamics import PerturbationDynamics
 from saddlepath_kernels.perturbation.solver import PerturbationSolver
 from saddlepath_kernels.piecewise import PiecewiseSolver
-from saddlepath_kernels.projection.options import GlobalOptions
+from saddlepath_kernels.projection.options import GlobalOptions, Progress
 from saddlepath_kernels.projection.solver import GlobalSolver
 from saddlepath_kernels.steady_state import SteadyStateSolver
 from saddlepath_kernels.verdict import Status, Verdict
 from saddlepath_models import Model
 from saddlepath_models.graph.exogenous import state_space
 from saddlepath_proto.codec import Labelled
-from saddlepath_server.tasks import Answer, Plan, Query, Respond, Simulate, Solve, Task
+from saddlepath_server.tasks import Answer, Plan, Query, Respond, Simulate, Solve, Task, Update
 from saddlepath_server.worker import solutions
 from saddlepath_server.worker.draws import given_values
 from saddlepath_server.worker.outputs import perturbation_outputs, simulated_outputs
@@ -30,10 +30,14 @@ from saddlepath_server.worker.report import Report
 _engines = Memo(capacity=16)
 
 
-def run(task: Task, checkpoint: Callable[[], None] = lambda: None) -> Answer:
+def run(
+    task: Task,
+    checkpoint: Callable[[], None] = lambda: None,
+    send: Callable[[Update], None] = lambda update: None,
+) -> Answer:
     """`checkpoint` is called between long steps, and may raise to stop the task."""
     engine = _engines.get(task.plan.model_id, lambda: Engine(task.plan.text.read()))
-    return engine.solve(task, checkpoint) if isinstance(task, Solve) else engine.query(task)
+    return engine.solve(task, checkpoint, send) if isinstance(task, Solve) else engine.query(task)
 
 
 class Engine:
@@ -54,16 +58,19 @@ class Engine:
     def piecewise(self) -> PiecewiseSolver:
         return PiecewiseSolver(self.model)
 
-    def solve(self, task: Solve, checkpoint: Callable[[], None]) -> Answer:
+    def solve(
+        self, task: Solve, checkpoint: Callable[[], None], send: Callable[[Update], None]
+    ) -> Answer:
         given, verdicts = given_values(self.model, self.steady_state.file_values, task)
         report = Report(self.model, verdicts)
         if len(report.alive):
             self.perturbation.prepare(task.plan.needed_order)
             economies, verdicts = self.steady_state(given[report.alive])
             economies = take(economies, report.judge(verdicts))
-        if len(report.alive):
-            method = self._solve_globally if task.plan.method == "global" else self._perturb
-            method(task.plan, economies, report, checkpoint)
+        if len(report.alive) and task.plan.method == "global":
+            self._solve_globally(task, economies, report, checkpoint, send)
+        elif len(report.alive):
+            self._perturb(task.plan, economies, report, checkpoint)
         return report.answer
 
     def _perturb(
@@ -90,16 +97,34 @@ class Engine:
             report.put_solution(row, arrays)
 
     def _solve_globally(
-        self, plan: Plan, economies: Economy, report: Report, checkpoint: Callable[[], None]
+        self,
+        task: Solve,
+        economies: Economy,
+        report: Report,
+        checkpoint: Callable[[], None],
+        send: Callable[[Update], None],
     ) -> None:
+        def tell(row: int, progress: Progress) -> None:
+            checkpoint()
+            if plan.report_progress:
+                # Plain numbers: unpickling a JAX scalar would make the server import JAX.
+                stage, step, *numbers = progress
+                send(Update(row, Progress(stage, int(step), *map(float, numbers))))
+
+        plan = task.plan
+        start = solutions.unpack_global(self.projection.system, task.start) if task.start else None
         rules, verdicts = self.perturbation.first_order(economies)
-        options = GlobalOptions(plan.tolerance, plan.seed, plan.cover)
+        options = GlobalOptions(
+            plan.tolerance, plan.seed, plan.cover, plan.approximation, plan.time_budget
+        )
         for i, row in enumerate(report.alive):
             economy, linear = take(economies, i), take(rules, i) if verdicts[i].ok else verdicts[i]
             if verdicts[i].ok:
                 report.warn(row, *sign_warnings(self.model, economy, take(rules, i)))
             try:
-                solution, verdict = self.projection.solve(economy, linear, options, checkpoint)
+                solution, verdict = self.projection.solve(
+                    economy, linear, options, checkpoint, partial(tell, int(row)), start
+                )
             except np.linalg.LinAlgError:
                 cause = "no grid could be fitted: the states or their ranges are not finite"
                 solution, verdict = None, Verdict(Status.NOT_CONVERGED, cause)
