@@ -24,8 +24,10 @@ from saddlepath.private_server import PrivateServer
 
 if TYPE_CHECKING:
     from saddlepath.client import Client
+    from saddlepath.comparison import Comparison, compare
     from saddlepath.model import Model
     from saddlepath.progress import Progress
+    from saddlepath.responses import GeneralizedResponse
     from saddlepath.results import Result
     from saddlepath.solution import Solution
     from saddlepath.tables import read_table
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Client",
+    "Comparison",
+    "GeneralizedResponse",
     "Model",
     "ModelError",
     "Progress",
@@ -44,6 +48,7 @@ __all__ = [
     "SolutionWarning",
     "SolveError",
     "Status",
+    "compare",
     "connect",
     "read_table",
 ]
@@ -51,10 +56,13 @@ __all__ = [
 # These need pandas and gRPC, which `saddlepath --help` should not wait for.
 _HOMES = {
     "Client": "client",
+    "Comparison": "comparison",
+    "GeneralizedResponse": "responses",
     "Model": "model",
     "Progress": "progress",
     "Result": "results",
     "Solution": "solution",
+    "compare": "comparison",
     "read_table": "tables",
 }
 

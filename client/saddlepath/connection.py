@@ -9,7 +9,7 @@ import grpc
 from google.rpc import error_details_pb2
 from grpc_status import rpc_status
 
-from saddlepath.errors import ModelError, RequestError, SaddlepathError, ServerError
+from saddlepath.errors import LimitError, ModelError, RequestError, SaddlepathError, ServerError
 from saddlepath_proto.v1 import model_pb2, solver_pb2, solver_pb2_grpc
 
 Reply = TypeVar("Reply")
@@ -80,7 +80,9 @@ class Connection:
             return ModelError(message, place["file"], int(place["line"]), int(place["column"]))
         if info.reason == "UNKNOWN_MODEL":
             return UnknownModelError(message)
-        if info.reason in ("BAD_REQUEST", "TOO_LARGE"):
+        if info.reason == "TOO_LARGE":
+            return LimitError(message)
+        if info.reason == "BAD_REQUEST":
             return RequestError(message)
         if code is grpc.StatusCode.UNAVAILABLE:
             return UnreachableError(f"cannot reach a server at {self.address} ({message})")

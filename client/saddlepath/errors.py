@@ -46,6 +46,10 @@ class RequestError(SaddlepathError, ValueError):
     """An argument, a table or a stored file is bad, or the request exceeds a limit."""
 
 
+class LimitError(RequestError):
+    """The request exceeds a limit."""
+
+
 class ServerError(SaddlepathError):
     """The server cannot be started or reached, refuses the token, or failed."""
 

@@ -1,6 +1,6 @@
 """Outputs as pandas objects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,12 +8,22 @@ from numpy.typing import NDArray
 
 from saddlepath_proto.codec import Labelled
 
+BINDS = "binds."  # before a constraint's name, which is often a variable's too
 _INDEX_NAMES = {"binding_share": "constraint", "accuracy": "equation"}
 
 
 def path_frame(values: NDArray[Any], variables: Sequence[str]) -> pd.DataFrame:
     periods = pd.RangeIndex(1, len(values) + 1, name="period")
     return pd.DataFrame(values, periods, pd.Index(variables, name="variable"))
+
+
+def policy_frame(arrays: Mapping[str, Labelled], across: str) -> pd.DataFrame:
+    index = pd.Index(arrays["values"].values, name=across)
+    levels, binding = (
+        pd.DataFrame(arrays[name].values, index, list(arrays[name].labels[1]))
+        for name in ("policy", "binding")
+    )
+    return pd.concat([levels, binding.add_prefix(BINDS)], axis=1).rename_axis(columns="variable")
 
 
 def one_draw(output: str, array: Labelled, row: int) -> Any:

@@ -1,13 +1,16 @@
 """A model that a server has read."""
 
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePath
 
 import pandas as pd
 
+from saddlepath.comparison import RECIPES, Comparison, attempt
 from saddlepath.connection import Connection
 from saddlepath.draws import Draws, check_draws
 from saddlepath.errors import RequestError, SolutionWarning, SolveError
@@ -33,6 +36,8 @@ class Model:
         self.name: str = PurePath(description.source.main_file).stem
         self.variables = [x.name for x in description.variables]
         self.shocks = [x.name for x in description.shocks]
+        #: The variables whose previous value matters, under their names in `initial`.
+        self.states = list(description.state_names)
         #: The file's values.
         self.parameters = pd.Series({x.name: x.value for x in description.parameters}, dtype=float)
         #: What a draw may set: parameters, shocks (their standard deviations) and "corr a,b".
@@ -88,12 +93,13 @@ class Model:
         if method == "perturbation" and self.constraints:
             outputs.append("binding_share")  # it brings the warning about broken constraints
         draw = {} if parameters is None else dict(parameters)
-        setup = options.setup(self.id, outputs)
+        setup, started = options.setup(self.id, outputs), time.perf_counter()
         (result,) = self._results([draw], options, setup, start, progress)
         for warning in result.warnings:
             warnings.warn(warning, SolutionWarning, stacklevel=2)
         if not result.ok or result.solution is None:
             raise SolveError(result.status, result.message, result.solution)
+        result.solution.seconds = time.perf_counter() - started
         return result.solution
 
     def solve_many(
@@ -142,6 +148,39 @@ class Model:
         return self._results(
             draws, options, setup, None if isinstance(start, bool) else start, progress
         )
+
+    def compare(
+        self,
+        methods: Sequence[str] = ("perturbation", "piecewise", "global"),
+        parameters: Mapping[str, float] | None = None,
+        *,
+        seed: int = 0,
+        freeze: bool = False,
+        tolerance: float | None = None,
+        cover: Mapping[str, tuple[float, float]] | None = None,
+        time_budget: float | None = None,
+        progress: OnProgress | None = None,
+    ) -> Comparison:
+        """Solve by several methods. One that fails is shown with its status, and raises nothing.
+
+        methods: those of `solve`; "order1" to "order3" for a perturbation of that order; or
+            "splines", "smolyak" or "network" for a global solution with that approximation.
+
+        The other arguments are those of `solve`, and go to the methods that take them.
+        """
+        names = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
+        for name in names or [""]:
+            if name not in RECIPES:
+                raise RequestError(f"there is no method {name!r}; choose from {', '.join(RECIPES)}")
+        solve = partial(self.solve, parameters=parameters, seed=seed, freeze=freeze)
+        solve_globally = partial(
+            solve, tolerance=tolerance, cover=cover, time_budget=time_budget, progress=progress
+        )
+        outcomes = {}
+        for name in names:
+            chosen = solve_globally if RECIPES[name]["method"] == "global" else solve
+            outcomes[name] = attempt(partial(chosen, **RECIPES[name]))
+        return Comparison(self, outcomes)
 
     def sample_prior(self, count: int, seed: int = 0) -> pd.DataFrame:
         """Independent draws from the priors in the file's `estimated_params`, a row each."""

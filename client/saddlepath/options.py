@@ -1,5 +1,6 @@
 """How to solve, and its form on the wire."""
 
+import contextlib
 import math
 import numbers
 import operator
@@ -17,14 +18,21 @@ APPROXIMATIONS = [x.removeprefix("APPROXIMATION_").lower() for x in pb.Approxima
 
 def whole_number(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
     try:
-        number = (
+        whole = (
             int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
         )
     except TypeError:
         raise RequestError(f"{name} must be a whole number, not {value!r}") from None
-    if not least <= number <= most:
-        raise RequestError(f"{name} must be from {least} to {most:,}, not {number}")
-    return number
+    if not least <= whole <= most:
+        raise RequestError(f"{name} must be from {least} to {most:,}, not {whole}")
+    return whole
+
+
+def number(name: str, value: Any) -> float:
+    if not isinstance(value, str):
+        with contextlib.suppress(TypeError, ValueError):
+            return float(value)
+    raise RequestError(f"{name} must be a number, not {value!r}")
 
 
 def named_numbers(values: Mapping[str, float] | None, complaint: str) -> dict[str, float]:
@@ -32,6 +40,10 @@ def named_numbers(values: Mapping[str, float] | None, complaint: str) -> dict[st
         return {str(k): float(v) for k, v in ({} if values is None else dict(values)).items()}
     except (TypeError, ValueError) as error:
         raise RequestError(f"{complaint}: {error}") from None
+
+
+def initial_values(initial: Mapping[str, float] | None) -> dict[str, float]:
+    return named_numbers(initial, "initial must map variables to numbers")
 
 
 def checked_seed(seed: Any) -> int:

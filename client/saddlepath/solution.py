@@ -1,8 +1,9 @@
 """A solved model."""
 
+import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -12,13 +13,16 @@ import pandas as pd
 
 from saddlepath import storage
 from saddlepath.errors import RequestError, SolutionWarning
-from saddlepath.frames import one_draw, path_frame
-from saddlepath.options import named_numbers, whole_number
+from saddlepath.frames import one_draw, path_frame, policy_frame
+from saddlepath.options import initial_values, named_numbers, number, whole_number
+from saddlepath.responses import GeneralizedResponse, response_from
 from saddlepath_proto import codec
 from saddlepath_proto.codec import Labelled
 from saddlepath_proto.v1 import solver_pb2 as pb
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from saddlepath.model import Model
 
 
@@ -33,6 +37,8 @@ class Solution:
         #: Not "ok" only on the solution that comes with a `SolveError`.
         self.status, self.message = stored.status, stored.message
         self.warnings = list(stored.warnings)
+        #: How long `Model.solve` took, with any compilation; NaN if it came from elsewhere.
+        self.seconds = math.nan
 
     @property
     def approximation(self) -> str | None:
@@ -93,14 +99,100 @@ class Solution:
         It starts from the stochastic steady state, or from `initial` as in `simulate`. Row 1 is
         the period of the shock. `periods` defaults to that of the file's `stoch_simul`, or 40.
         """
-        periods = self.model._description.default_irf_period_count if periods is None else periods
-        impulse = pb.ImpulseResponse(
-            shock=shock,
-            period_count=whole_number("periods", periods, 1),
-            size=size,
-            initial=_initial_values(initial),
-        )
+        impulse = self._impulse(shock, periods, size, initial)
         return self._path(pb.QuerySolutionRequest(impulse_response=impulse), {})
+
+    def girf(
+        self,
+        shock: str,
+        periods: int | None = None,
+        *,
+        size: float = 1.0,
+        initial: Mapping[str, float] | None = None,
+        ergodic: bool = False,
+        paths: int | None = None,
+        band: float = 0.9,
+        seed: int = 0,
+    ) -> GeneralizedResponse:
+        """The generalised response: as `irf`, but averaged over paths on which shocks keep coming.
+
+        Each path is run twice with the same random shocks, once with the impulse added to those of
+        period 1.
+
+        ergodic: begin each path at its own draw from the ergodic distribution.
+        paths: at least this many; by default enough for about 100,000 periods in all.
+        band: the share of paths whose response lies between the result's `low` and `high`.
+        """
+        if not 0 < number("the band", band) < 1:
+            raise RequestError(f"the band must lie between 0 and 1, not {band}")
+        asked = pb.GeneralizedResponse(
+            impulse=self._impulse(shock, periods, size, initial),
+            ergodic=bool(ergodic),
+            path_count=0 if paths is None else whole_number("paths", paths, 1),
+            band=band,
+        )
+        arrays = self._query(pb.QuerySolutionRequest(generalized_response=asked), seed=seed)
+        return response_from(arrays, self.model, shock, size, band)
+
+    def spells(self, periods: int | None = None, seed: int = 0) -> pd.DataFrame:
+        """By constraint, how often and how long it binds, over about 100,000 `periods` by default.
+
+        The columns are `share`, `spells_per_100` periods, the `mean_length`, `median_length`,
+        `q90_length` and `longest` of binding spells, `mean_slack_length`, `share_se`,
+        `mean_length_se`, the number of `spells` seen, and how many were `censored` by a path's end.
+        Means and quantiles allow for censoring; what the sample cannot tell is NaN.
+        """
+        asked = pb.Spells(
+            period_count=0 if periods is None else whole_number("periods", periods, 1)
+        )
+        values, labels = self._query(pb.QuerySolutionRequest(spells=asked), seed=seed)["spells"]
+        return pd.DataFrame(values, pd.Index(labels[0], name="constraint"), list(labels[1]))
+
+    def policy(
+        self,
+        name: str,
+        values: Iterable[float] | None = None,
+        *,
+        points: int | None = None,
+        initial: Mapping[str, float] | None = None,
+        shocks: Mapping[str, float] | None = None,
+    ) -> pd.DataFrame:
+        """Today's variables in levels, a row for each value of one state or shock.
+
+        For each constraint, a column such as "binds.mu" says whether it binds.
+
+        name: a shock, or one of `model.states`, whose value in the previous period varies.
+        values: by default 201 `points`, over a state's simulated range or over three standard
+            deviations of a shock either way.
+        initial: the previous period's other values; the rest are at the stochastic steady state.
+        shocks: today's other shocks, in their own units; absent ones are zero.
+        """
+        asked = pb.Policy(
+            name=name,
+            point_count=0 if points is None else whole_number("points", points, 2),
+            initial=initial_values(initial),
+            shocks=named_numbers(shocks, "shocks must map names to numbers"),
+        )
+        if values is not None:
+            if points is not None:
+                raise RequestError("give values or a number of points, not both")
+            if isinstance(values, Iterable) and not isinstance(values, str):
+                asked.values.extend(number("each value", value) for value in values)
+            if not asked.values:
+                raise RequestError("the values must be a sequence of one or more numbers")
+        request = pb.QuerySolutionRequest(policy=asked)
+        arrays = self._query(request, seed=self._stored.options.seed)
+        return policy_frame(arrays, name if name in self.model.shocks else f"lagged {name}")
+
+    def plot_policy(
+        self, name: str, variables: Sequence[str] | None = None, **options: Any
+    ) -> "Figure":
+        """A panel for each of `variables`, shaded where a constraint binds; see `policy`."""
+        from saddlepath import plots
+
+        shown, model = plots.chosen_variables(self.model, variables), self.model
+        policies = {self.method: self.policy(name, **options)}
+        return plots.plot_policy(policies, shown, f"{model.name}: {self._how()}", model.long_names)
 
     def simulate(
         self,
@@ -132,7 +224,7 @@ class Solution:
             except (TypeError, ValueError) as error:
                 raise RequestError(f"the shocks must be a table of numbers: {error}") from None
         simulation = pb.Simulation(
-            period_count=count, initial=_initial_values(initial), unpruned=not pruning
+            period_count=count, initial=initial_values(initial), unpruned=not pruning
         )
         return self._path(pb.QuerySolutionRequest(simulation=simulation), extra, seed)
 
@@ -148,24 +240,42 @@ class Solution:
             # One simulation yields both.
             pair = ["moments", "binding_share"]
             names = pair if name in pair and self.order is None else [name]
-            setup = self._stored.options.setup(self.model.id, names)
-            self._known |= self._query(pb.QuerySolutionRequest(setup=setup), {})
+            seed = self._stored.options.seed
+            self._known |= self._query(pb.QuerySolutionRequest(), seed=seed, outputs=names, depth=4)
         return one_draw(name, self._known[name], 0)
+
+    def _impulse(
+        self, shock: str, periods: int | None, size: float, initial: Mapping[str, float] | None
+    ) -> pb.ImpulseResponse:
+        periods = self.model._description.default_irf_period_count if periods is None else periods
+        return pb.ImpulseResponse(
+            shock=shock,
+            period_count=whole_number("periods", periods, 1),
+            size=number("the size", size),
+            initial=initial_values(initial),
+        )
 
     def _path(
         self, request: pb.QuerySolutionRequest, extra: dict[str, Labelled], seed: int = 0
     ) -> pd.DataFrame:
-        request.setup.CopyFrom(replace(self._stored.options, seed=seed).setup(self.model.id, []))
-        values, labels = self._query(request, extra)["path"]
+        values, labels = self._query(request, extra, seed=seed, depth=4)["path"]
         return path_frame(values, labels[1])
 
     def _upload(self) -> dict[str, Labelled]:
         return {f"solution/{name}": array for name, array in self._stored.arrays.items()}
 
     def _query(
-        self, first: pb.QuerySolutionRequest, extra: dict[str, Labelled]
+        self,
+        first: pb.QuerySolutionRequest,
+        extra: dict[str, Labelled] | None = None,
+        *,
+        seed: int,
+        outputs: Sequence[str] = (),
+        depth: int = 3,
     ) -> dict[str, Labelled]:
-        arrays = self._upload() | extra
+        """Warnings point at the caller `depth` frames up."""
+        first.setup.CopyFrom(replace(self._stored.options, seed=seed).setup(self.model.id, outputs))
+        arrays = self._upload() | (extra or {})
         connection = self.model._connection
 
         def requests() -> Iterator[pb.QuerySolutionRequest]:
@@ -173,18 +283,20 @@ class Solution:
             for pieces in codec.encode_in_pieces(arrays):
                 yield pb.QuerySolutionRequest(arrays=pieces)
 
-        replies = connection.about(
-            self.model._description,
-            lambda: list(connection.stub.QuerySolution(requests(), metadata=connection.metadata)),
-        )
+        def call() -> list[pb.QuerySolutionResponse]:
+            stream = connection.stub.QuerySolution(requests(), metadata=connection.metadata)
+            try:
+                return list(stream)
+            finally:
+                stream.cancel()  # after Ctrl-C the worker would go on
+
+        replies = connection.about(self.model._description, call)
         for warning in replies[0].warnings:
-            warnings.warn(warning, SolutionWarning, stacklevel=4)
+            warnings.warn(warning, SolutionWarning, stacklevel=depth)
         return codec.decode(piece for reply in replies for piece in reply.arrays)
 
+    def _how(self) -> str:
+        return self.method if self.order is None else f"order {self.order}"
+
     def __repr__(self) -> str:
-        how = self.method if self.order is None else f"order {self.order}"
-        return f"<Solution of {self.model.name}: {how}, {self.status}>"
-
-
-def _initial_values(initial: Mapping[str, float] | None) -> dict[str, float]:
-    return named_numbers(initial, "initial must map variables to numbers")
+        return f"<Solution of {self.model.name}: {self._how()}, {self.status}>"

@@ -12,9 +12,10 @@ from saddlepath_proto import codec
 from saddlepath_proto.v1 import solver_pb2 as pb
 from saddlepath_proto.v1.array_pb2 import Array
 from saddlepath_server.catalog import Entry
+from saddlepath_server.checks import check_size, table_names
 from saddlepath_server.pool import Pool
 from saddlepath_server.refusals import BadRequest
-from saddlepath_server.requests import check_size, table_names, uploaded
+from saddlepath_server.requests import uploaded
 from saddlepath_server.tasks import Answer, Arrays, Plan, Solve, Update
 
 _NUMBERS_PER_TASK = 1 << 20  # about a tenth of a second of work

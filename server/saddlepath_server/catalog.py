@@ -71,6 +71,16 @@ class Catalog:
             return self._entries[model_id]
 
 
+def state_rows(model: Model) -> dict[str, int]:
+    """The rows of the variables whose last value matters, under their names in `initial`."""
+    parts = [part for equation in model.equations for part in equation.parts]
+    parts += [test for constraint in model.constraints for test in constraint.conditions or ()]
+    mentioned = {symbol for part in parts for symbol in part.symbols}
+    public = {auxiliary: name for name, auxiliary in model.lag_names.items()}
+    lags = enumerate(model.dated(-1))
+    return {public.get(x.name, x.name): row for row, x in lags if x in mentioned}
+
+
 def _describe(entry: Entry) -> model_pb2.Model:
     model, text = entry.model, entry.text
 
@@ -101,6 +111,7 @@ def _describe(entry: Entry) -> model_pb2.Model:
             for x in model.constraints
         ],
         settable_names=model.calibration.settable,
+        state_names=list(state_rows(model)),
         estimated_names=[prior.name for prior in model.priors],
         notices=model.notices,
         history={

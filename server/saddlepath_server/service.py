@@ -13,7 +13,7 @@ from saddlepath_models import ModelError, library, priors
 from saddlepath_proto import codec
 from saddlepath_proto.v1 import model_pb2, solver_pb2_grpc
 from saddlepath_proto.v1 import solver_pb2 as pb
-from saddlepath_server import batches, requests
+from saddlepath_server import batches, checks, questions, requests
 from saddlepath_server.catalog import Catalog, Entry
 from saddlepath_server.pool import Pool
 from saddlepath_server.refusals import BadRequest, Refusal, status_of
@@ -74,10 +74,10 @@ class SolverService(solver_pb2_grpc.SolverServicer):
                 raise BadRequest("the model has no estimated_params block to draw from")
             if request.draw_count < 0:
                 raise BadRequest("the number of draws must not be negative")
-            requests.check_size("the sample", request.draw_count * len(model.priors))
+            checks.check_size("the sample", request.draw_count * len(model.priors))
             try:
                 draws = priors.sample(
-                    model.priors, request.draw_count, requests.check_seed(request.seed)
+                    model.priors, request.draw_count, checks.check_seed(request.seed)
                 )
             except ValueError as error:
                 raise BadRequest(str(error)) from None
@@ -119,7 +119,7 @@ class SolverService(solver_pb2_grpc.SolverServicer):
             entry, plan = self._open(first)
             messages = itertools.chain([first], request_iterator)
             arrays = requests.uploaded(x for m in messages for x in m.arrays)
-            experiment = requests.experiment_for(first, arrays.pop("shocks", None), entry.model)
+            experiment = questions.experiment_for(first, arrays.pop("shocks", None), entry.model)
             future = self._pool.submit(Query(plan, arrays, experiment))
             context.add_callback(lambda: self._pool.cancel(future))
             answer = future.result()

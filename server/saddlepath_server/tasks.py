@@ -76,10 +76,37 @@ class Respond:
 
 
 @dataclass(frozen=True)
+class RespondOnAverage:
+    response: Respond
+    ergodic: bool
+    paths: int
+    band: float
+
+
+@dataclass(frozen=True)
+class CountSpells:
+    periods: int
+
+
+@dataclass(frozen=True)
+class TracePolicy:
+    name: str
+    is_shock: bool
+    row: int  # among the shocks, or among the variables
+    values: NDArray[np.float64] | None
+    points: int
+    initial: dict[str, float]
+    shocks: NDArray[np.float64]
+
+
+Experiment = Simulate | Respond | RespondOnAverage | CountSpells | TracePolicy
+
+
+@dataclass(frozen=True)
 class Query:
     plan: Plan
     solution: Arrays
-    experiment: Simulate | Respond | None
+    experiment: Experiment | None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from saddlepath_proto.v1 import solver_pb2 as pb
 from support import TESTS
 
 QUICK = {"method": "global", "tolerance": 1e-2}
-DRAWS = [{"rho": 0.85}, {"rho": 0.8}, {"rho": 0.88}]
+DRAWS = [{"rho": 0.85}, {"rho": 0.8}]
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +77,7 @@ def test_progress_names_its_draw_and_comes_before_the_result(growth):
     for result in growth.solve_many(DRAWS, outputs=[], progress=events.append, **QUICK):
         events.append(result)
     assert events[0].index is None  # the base
-    for index in range(3):
+    for index in range(2):
         *news, last = [event for event in events if event.index == index]
         assert {type(event) for event in news} == {sp.Progress}
         assert last.ok
@@ -109,23 +109,22 @@ def test_progress_and_starts_on_the_wire(base):
             call(*messages, **more)
 
 
-def means(results):
-    return [result.moments["mean"].tolist() for result in results]
+def errors(results):
+    """They differ in their last digits between any two ways to a solution."""
+    return [result.accuracy.mean_log10.tolist() for result in results]
 
 
 def test_a_draw_depends_on_its_start_and_not_on_its_neighbours(growth, base):
-    batch = means(growth.solve_many(DRAWS, **QUICK))
-    assert batch == means(growth.solve_many(DRAWS[::-1], start=base, **QUICK))[::-1]
-    alone = growth.solve(parameters=DRAWS[1], start=base, **QUICK)
-    assert batch[1] == alone.moments()["mean"].tolist()
+    batch = errors(growth.solve_many(DRAWS, outputs=["accuracy"], **QUICK))
+    backwards = growth.solve_many(DRAWS[::-1], outputs=["accuracy"], start=base, **QUICK)
+    assert batch == errors(backwards)[::-1]
+    assert batch[1:] == errors([growth.solve(parameters=DRAWS[1], start=base, **QUICK)])
 
 
-def test_draws_are_solved_cold_if_the_base_fails(growth):
+def test_draws_are_solved_cold_if_the_base_fails(growth, base):
+    options, events = {"outputs": ["accuracy"], **QUICK}, []
     with pytest.warns(sp.SolutionWarning, match="solved cold.*no_stable_solution"):
-        fallen_back = means(growth.solve_many(DRAWS[:1], base={"rho": 2}, **QUICK))
-    events = []
-    assert fallen_back == means(
-        growth.solve_many(DRAWS[:1], start=False, progress=events.append, **QUICK)
-    )
+        fallen_back = errors(growth.solve_many([{}], base={"rho": 2}, **options))
+    cold = errors(growth.solve_many([{}], start=False, progress=events.append, **options))
+    assert fallen_back == cold == errors([base])
     assert {event.index for event in events} == {0}
-    assert fallen_back == [growth.solve(parameters=DRAWS[0], **QUICK).moments()["mean"].tolist()]

@@ -37,6 +37,7 @@ TimeBudget = Annotated[
 Start = Annotated[
     Path | None, Option(metavar="FILE", help="A saved global solution to begin from.")
 ]
+AsJson = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
 Seed = Annotated[int, Option(help="For prior draws and simulations.")]
 Server = Annotated[str | None, Option(metavar="HOST:PORT", help="By default, a private server.")]
 
@@ -69,7 +70,7 @@ def solve(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write tables, plots and the solution.")
     ] = None,
-    as_json: Annotated[bool, Option("--json", help="Print JSON instead of tables.")] = False,
+    as_json: AsJson = False,
     freeze: Freeze = False,
     tolerance: Tolerance = None,
     approximation: Approximation = None,
@@ -145,6 +146,43 @@ def batch(
         loaded = common.read(client, model, defines)
         first = client.load(start) if start else not cold
         batching.run(loaded, draws or prior or 0, fixed, options, first, wanted, out)
+
+
+@app.command()
+def compare(
+    model: ModelName,
+    methods: Annotated[
+        str, Option(metavar="A,B", help="Also: order1 to order3, splines, smolyak, network.")
+    ] = "perturbation,piecewise,global",
+    settings: Settings = None,
+    defines: Defines = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write tables, plots and the solutions.")
+    ] = None,
+    shocks: Annotated[
+        list[str] | None,
+        Option("--shock", metavar="NAME", help="To plot; by default the first four."),
+    ] = None,
+    states: Annotated[
+        list[str] | None,
+        Option("--state", metavar="NAME", help="To plot; by default the first four."),
+    ] = None,
+    size: Annotated[float, Option(help="Of the plotted impulses, in standard deviations.")] = 1.0,
+    as_json: AsJson = False,
+    freeze: Freeze = False,
+    tolerance: Tolerance = None,
+    time_budget: TimeBudget = None,
+    seed: Seed = 0,
+    server: Server = None,
+) -> None:
+    """Solve a model by several methods, and show the results side by side."""
+    from saddlepath.cli import common, comparing
+
+    options = {"freeze": freeze, "tolerance": tolerance, "time_budget": time_budget, "seed": seed}
+    names, parameters = common.listed(methods), common.numbers(settings)
+    with common.connected(server) as client:
+        loaded, plotted = common.read(client, model, defines), (shocks or [], states or [], size)
+        comparing.run(loaded, names, parameters, options, *plotted, out, as_json)
 
 
 @app.command()

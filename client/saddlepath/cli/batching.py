@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from saddlepath import batch_files
-from saddlepath.cli import display
+from saddlepath.cli import common, display
 from saddlepath.errors import RequestError, Status
 from saddlepath.model import Model
 from saddlepath.results import Result
@@ -22,7 +22,7 @@ def check_arguments(out: Path, draws: Path | None, outputs: str) -> list[str]:
     batch_files.check_destination(out)
     if draws and draws.resolve() == out.resolve():
         raise RequestError(f"{out}: the results would replace the draws")
-    wanted = [name.strip() for name in outputs.split(",") if name.strip()]
+    wanted = common.listed(outputs)
     if "solution" in wanted:
         raise RequestError("a solution does not fit in a table; use solve_many and Solution.save")
     return wanted

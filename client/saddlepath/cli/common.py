@@ -11,6 +11,10 @@ from saddlepath.errors import RequestError, SolutionWarning
 from saddlepath.model import Model
 
 
+def listed(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 def numbers(settings: list[str] | None) -> dict[str, float]:
     values = {}
     for setting in settings or []:

@@ -1,9 +1,10 @@
-"""Tables and progress on the terminal. Users' text is never read as markup."""
+"""Tables and progress, on the terminal and in files. Users' text is never read as markup."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
 import pandas as pd
 from rich import box, progress
@@ -69,6 +70,19 @@ def show_table(frame: pd.DataFrame, title: str = "") -> None:
     if not console.is_terminal:
         console.width = 160
     console.print(table)
+
+
+def plain(table: Any) -> Any:
+    """A Series or a DataFrame for JSON, which has null for what is not finite."""
+    cells = table.astype(object).where(table.notna() & ~table.isin([math.inf, -math.inf]), None)
+    return cells.to_dict("index") if cells.ndim == 2 else cells.to_dict()
+
+
+def write_tables(tables: Mapping[str, Any], folder: Path) -> None:
+    from saddlepath.batch_files import as_spreadsheet_text
+
+    for name, table in tables.items():
+        table.rename(index=as_spreadsheet_text).to_csv(folder / f"{name}.csv")
 
 
 def _cell(value: object) -> str:

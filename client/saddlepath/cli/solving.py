@@ -13,8 +13,6 @@ from saddlepath.errors import SolveError
 from saddlepath.model import Model
 from saddlepath.solution import Solution
 
-_PLOTTED_VARIABLES = 12
-
 
 @contextmanager
 def failures_as_json(wanted: bool) -> Iterator[None]:
@@ -66,9 +64,7 @@ def _print_json(solution: Solution, tables: Mapping[str, Any]) -> None:
         "approximation": solution.approximation,
         "warnings": solution.warnings,
     }
-    for name, table in tables.items():
-        plain = table.astype(object).where(table.abs() < float("inf"), None)
-        document[name] = plain.to_dict("index") if plain.ndim == 2 else plain.to_dict()
+    document |= {name: display.plain(table) for name, table in tables.items()}
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
@@ -96,21 +92,20 @@ def _show(solution: Solution, tables: Mapping[str, Any]) -> None:
 
 
 def _write(solution: Solution, tables: Mapping[str, Any], out: Path) -> None:
-    from saddlepath.batch_files import as_spreadsheet_text
-    from saddlepath.plots import plot_paths
+    from saddlepath import plots
 
     model = solution.model
     solution.save(out / "solution.npz")
-    for name, table in tables.items():
-        table.rename(index=as_spreadsheet_text).to_csv(out / f"{name}.csv")
+    display.write_tables(tables, out)
     responses = {shock: solution.irf(shock) for shock in model.shocks}
     if responses:
         pd.concat(responses, names=["shock"]).to_csv(out / "irf.csv")
     for shock, response in responses.items():
-        shown = response[model.reported_variables[:_PLOTTED_VARIABLES]]
-        shown = shown.mask(shown.abs() < 1e-12 * response.abs().to_numpy().max(), 0.0)
-        title = f"{model.name}: deviations after one standard deviation of {shock}"
-        plot_paths({shock: shown}, title, model.long_names).savefig(
-            out / f"irf_{shock}.png", dpi=110
+        shown, title = (
+            response[plots.chosen_variables(model, None)],
+            plots.response_title(model, shock, 1),
         )
+        shown = shown.mask(shown.abs() < 1e-12 * response.abs().to_numpy().max(), 0.0)
+        figure = plots.plot_paths({shock: shown}, title, model.long_names)
+        figure.savefig(out / f"irf_{shock}.png", dpi=110)
     display.remark("note", f"wrote the solution, its tables and its plots to {out}")

@@ -183,6 +183,7 @@ class Model(_message.Message):
     DEFAULT_IRF_PERIOD_COUNT_FIELD_NUMBER: _builtins.int
     REPORTED_VARIABLES_FIELD_NUMBER: _builtins.int
     HISTORY_FIELD_NUMBER: _builtins.int
+    STATE_NAMES_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The SHA-256 of the expanded text, in hexadecimal."""
     default_order: _builtins.int
@@ -229,6 +230,10 @@ class Model(_message.Message):
     def history(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The values in `histval`, keyed as in `Simulation.initial`."""
 
+    @_builtins.property
+    def state_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The variables whose previous value matters, keyed as in `Simulation.initial`."""
+
     def __init__(
         self,
         *,
@@ -245,10 +250,11 @@ class Model(_message.Message):
         default_irf_period_count: _builtins.int = ...,
         reported_variables: _abc.Iterable[_builtins.str] | None = ...,
         history: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        state_names: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["source", b"source"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "default_irf_period_count", b"default_irf_period_count", "default_order", b"default_order", "estimated_names", b"estimated_names", "history", b"history", "id", b"id", "notices", b"notices", "parameters", b"parameters", "reported_variables", b"reported_variables", "settable_names", b"settable_names", "shocks", b"shocks", "source", b"source", "variables", b"variables"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "default_irf_period_count", b"default_irf_period_count", "default_order", b"default_order", "estimated_names", b"estimated_names", "history", b"history", "id", b"id", "notices", b"notices", "parameters", b"parameters", "reported_variables", b"reported_variables", "settable_names", b"settable_names", "shocks", b"shocks", "source", b"source", "state_names", b"state_names", "variables", b"variables"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

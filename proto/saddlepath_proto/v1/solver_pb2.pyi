@@ -728,6 +728,154 @@ class ImpulseResponse(_message.Message):
 Global___ImpulseResponse: _TypeAlias = ImpulseResponse  # noqa: Y015
 
 @_typing.final
+class GeneralizedResponse(_message.Message):
+    """The mean, over random paths, of the path with an impulse added to its first shocks less the same
+    path without it. The answer has "mean", its "standard_error" and the quantiles "low" and "high",
+    each [period, variable]; "binding" [period, constraint], the change in the probability that a
+    constraint binds; and the scalar "path_count".
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IMPULSE_FIELD_NUMBER: _builtins.int
+    ERGODIC_FIELD_NUMBER: _builtins.int
+    PATH_COUNT_FIELD_NUMBER: _builtins.int
+    BAND_FIELD_NUMBER: _builtins.int
+    ergodic: _builtins.bool
+    """Begin in the ergodic distribution. `impulse.initial` must be empty."""
+    path_count: _builtins.int
+    """At least this many paths, or 0 for the default."""
+    band: _builtins.float
+    """The share of paths between "low" and "high", or 0 for 0.9."""
+    @_builtins.property
+    def impulse(self) -> Global___ImpulseResponse:
+        """The shock, its size, the number of periods and where the paths begin."""
+
+    def __init__(
+        self,
+        *,
+        impulse: Global___ImpulseResponse | None = ...,
+        ergodic: _builtins.bool = ...,
+        path_count: _builtins.int = ...,
+        band: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["impulse", b"impulse"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["band", b"band", "ergodic", b"ergodic", "impulse", b"impulse", "path_count", b"path_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GeneralizedResponse: _TypeAlias = GeneralizedResponse  # noqa: Y015
+
+@_typing.final
+class Spells(_message.Message):
+    """How long constraints bind. The answer is the array "spells" [constraint, statistic]."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PERIOD_COUNT_FIELD_NUMBER: _builtins.int
+    period_count: _builtins.int
+    """At least this many simulated periods in all, or 0 for the default."""
+    def __init__(
+        self,
+        *,
+        period_count: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["period_count", b"period_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Spells: _TypeAlias = Spells  # noqa: Y015
+
+@_typing.final
+class Policy(_message.Message):
+    """One period's solution as one state or one shock varies. The answer has "values" [point],
+    "policy" [point, variable], in levels, and the booleans "binding" [point, constraint].
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class InitialEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class ShocksEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    NAME_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    POINT_COUNT_FIELD_NUMBER: _builtins.int
+    INITIAL_FIELD_NUMBER: _builtins.int
+    SHOCKS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """A shock, or one of `Model.state_names`, whose value in the previous period varies."""
+    point_count: _builtins.int
+    """How many values, if none are given; 0 for the default."""
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """If empty, they span three standard deviations of a shock, or a state's simulated range."""
+
+    @_builtins.property
+    def initial(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """As in `Simulation`, but the rest are held at the stochastic steady state."""
+
+    @_builtins.property
+    def shocks(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Today's other shocks, in their own units; absent ones are zero."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        values: _abc.Iterable[_builtins.float] | None = ...,
+        point_count: _builtins.int = ...,
+        initial: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        shocks: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["initial", b"initial", "name", b"name", "point_count", b"point_count", "shocks", b"shocks", "values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Policy: _TypeAlias = Policy  # noqa: Y015
+
+@_typing.final
 class QuerySolutionRequest(_message.Message):
     """One message of QuerySolution's request."""
 
@@ -736,6 +884,9 @@ class QuerySolutionRequest(_message.Message):
     SETUP_FIELD_NUMBER: _builtins.int
     SIMULATION_FIELD_NUMBER: _builtins.int
     IMPULSE_RESPONSE_FIELD_NUMBER: _builtins.int
+    GENERALIZED_RESPONSE_FIELD_NUMBER: _builtins.int
+    SPELLS_FIELD_NUMBER: _builtins.int
+    POLICY_FIELD_NUMBER: _builtins.int
     ARRAYS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def setup(self) -> Global___Setup:
@@ -750,6 +901,18 @@ class QuerySolutionRequest(_message.Message):
         """Respond to a shock."""
 
     @_builtins.property
+    def generalized_response(self) -> Global___GeneralizedResponse:
+        """Respond to a shock, on average over other shocks."""
+
+    @_builtins.property
+    def spells(self) -> Global___Spells:
+        """Measure the spells of constraints."""
+
+    @_builtins.property
+    def policy(self) -> Global___Policy:
+        """Trace a policy function."""
+
+    @_builtins.property
     def arrays(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Array]:
         """The next pieces of the solution's arrays, named "solution/FIELD", and of "shocks"."""
 
@@ -759,13 +922,16 @@ class QuerySolutionRequest(_message.Message):
         setup: Global___Setup | None = ...,
         simulation: Global___Simulation | None = ...,
         impulse_response: Global___ImpulseResponse | None = ...,
+        generalized_response: Global___GeneralizedResponse | None = ...,
+        spells: Global___Spells | None = ...,
+        policy: Global___Policy | None = ...,
         arrays: _abc.Iterable[_array_pb2.Array] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["experiment", b"experiment", "impulse_response", b"impulse_response", "setup", b"setup", "simulation", b"simulation"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["experiment", b"experiment", "generalized_response", b"generalized_response", "impulse_response", b"impulse_response", "policy", b"policy", "setup", b"setup", "simulation", b"simulation", "spells", b"spells"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrays", b"arrays", "experiment", b"experiment", "impulse_response", b"impulse_response", "setup", b"setup", "simulation", b"simulation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrays", b"arrays", "experiment", b"experiment", "generalized_response", b"generalized_response", "impulse_response", b"impulse_response", "policy", b"policy", "setup", b"setup", "simulation", b"simulation", "spells", b"spells"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_experiment: _TypeAlias = _typing.Literal["simulation", "impulse_response"]  # noqa: Y015
+    _WhichOneofReturnType_experiment: _TypeAlias = _typing.Literal["simulation", "impulse_response", "generalized_response", "spells", "policy"]  # noqa: Y015
     _WhichOneofArgType_experiment: _TypeAlias = _typing.Literal["experiment", b"experiment"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_experiment) -> _WhichOneofReturnType_experiment | None: ...
 

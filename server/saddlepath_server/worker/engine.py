@@ -5,8 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from saddlepath_kernels.analysis import experiments
 from saddlepath_kernels.analysis.dynamics import Dynamics
+from saddlepath_kernels.analysis.regimes import Solved
 from saddlepath_kernels.analysis.signs import sign_warnings
 from saddlepath_kernels.calibration import Economy
 from saddlepath_kernels.compilation import take
@@ -20,10 +20,10 @@ from saddlepath_kernels.steady_state import SteadyStateSolver
 from saddlepath_kernels.verdict import Status, Verdict
 from saddlepath_models import Model
 from saddlepath_models.graph.exogenous import state_space
-from saddlepath_proto.codec import Labelled
-from saddlepath_server.tasks import Answer, Plan, Query, Respond, Simulate, Solve, Task, Update
+from saddlepath_server.tasks import Answer, Plan, Query, Simulate, Solve, Task, Update
 from saddlepath_server.worker import solutions
 from saddlepath_server.worker.draws import given_values
+from saddlepath_server.worker.experiments import Experimenter
 from saddlepath_server.worker.outputs import perturbation_outputs, simulated_outputs
 from saddlepath_server.worker.report import Report
 
@@ -159,36 +159,6 @@ class Engine:
             batch = take((economy, rule), None)
             perturbation_outputs(self.model, self.perturbation, plan, *batch, report)
         if task.experiment:
-            self._experiment(dynamics, task.experiment, plan.seed, report)
+            solved = Solved(self.model, dynamics, one_regime=plan.method == "perturbation")
+            Experimenter(solved, plan.seed, report).answer(task.experiment)
         return report.answer
-
-    def _experiment(
-        self, dynamics: Dynamics, asked: Simulate | Respond, seed: int, report: Report
-    ) -> None:
-        model, economy = self.model, dynamics.economy
-        state = dynamics.start(
-            experiments.initial_levels(model, economy.steady_state, asked.initial)
-        )
-        if isinstance(asked, Respond):
-            impulse = asked.size * economy.shock_factor[:, asked.shock]
-            state = state if asked.initial else dynamics.rest()
-            paths = experiments.impulse_response(dynamics, state, impulse, asked.periods)
-        else:
-            shocks = asked.shocks
-            if shocks is None:
-                shocks = experiments.random_shocks(dynamics, asked.periods, seed)
-            _, paths = dynamics.advance(state, shocks[:, :, None])
-        if paths.failed.any():
-            period = int(paths.failed.argmax()) + 1
-            report.warn(
-                0, f"the path explodes or has no solution in period {period}, and is NaN from there"
-            )
-        if paths.outside.any():
-            share = (
-                f"{int(paths.outside.sum())} of {asked.periods} periods lie far outside the grid"
-            )
-            report.warn(
-                0, f"{share}, where accuracy is unknown; solve with a cover that includes them"
-            )
-        declared = model.variables[: model.declared_count]
-        report.answer.arrays["path"] = Labelled(paths.usable()[:, : len(declared)], [(), declared])

@@ -17,7 +17,7 @@ from saddlepath_server.tasks import Plan
 from saddlepath_server.worker.report import Report
 
 _CHECKING_NODES = 64  # for methods that have no integration rule of their own
-_NEGLIGIBLE_FAILURES = 1e-3  # beyond this share, restarts would bias the statistics
+NEGLIGIBLE_FAILURES = 1e-3  # beyond this share, restarts would bias the statistics
 
 
 def perturbation_outputs(
@@ -94,7 +94,7 @@ def simulated_outputs(
         if sample.failed_share:
             share = f"{100 * sample.failed_share:.2g}% of the simulated periods have no solution"
             report.warn(row, f"{share}; their paths restart from the steady state")
-        if sample.failed_share > _NEGLIGIBLE_FAILURES:
+        if sample.failed_share > NEGLIGIBLE_FAILURES:
             for output in ("moments", "binding_share"):
                 found[output] = np.full_like(found[output], np.nan)
     for output in sorted(wanted & found.keys()):

@@ -1,0 +1,161 @@
+"""Answer the questions that users put to a solution."""
+
+import numpy as np
+
+from saddlepath_kernels.analysis import experiments, policies
+from saddlepath_kernels.analysis.generalized import generalized_response
+from saddlepath_kernels.analysis.regimes import Solved
+from saddlepath_kernels.analysis.spells import Spells, simulate_spells
+from saddlepath_kernels.compilation import Floats
+from saddlepath_proto.codec import Labelled
+from saddlepath_server.refusals import BadRequest
+from saddlepath_server.tasks import (
+    CountSpells,
+    Experiment,
+    Respond,
+    RespondOnAverage,
+    Simulate,
+    TracePolicy,
+)
+from saddlepath_server.worker.outputs import NEGLIGIBLE_FAILURES
+from saddlepath_server.worker.report import Report
+
+_SHOCK_RANGE = 3.0  # standard deviations either way
+
+
+class Experimenter:
+    def __init__(self, solved: Solved, seed: int, report: Report) -> None:
+        self._solved, self._seed, self._report = solved, seed, report
+        self._model, self._dynamics = solved.model, solved.dynamics
+        self._economy, self._arrays = solved.dynamics.economy, report.answer.arrays
+        self._constraints = [constraint.name for constraint in solved.model.constraints]
+
+    def answer(self, asked: Experiment) -> None:
+        match asked:
+            case Simulate() | Respond():
+                self._path(asked)
+            case RespondOnAverage():
+                self._generalized_response(asked)
+            case CountSpells():
+                self._spells(asked)
+            case TracePolicy():
+                self._policy(asked)
+
+    def _path(self, asked: Simulate | Respond) -> None:
+        dynamics = self._dynamics
+        if isinstance(asked, Respond):
+            state = self._state(asked.initial) if asked.initial else dynamics.rest()
+            paths = experiments.impulse_response(
+                dynamics, state, self._impulse(asked), asked.periods
+            )
+        else:
+            shocks = asked.shocks
+            if shocks is None:
+                shocks = experiments.random_shocks(dynamics, asked.periods, self._seed)
+            _, paths = dynamics.advance(self._state(asked.initial), shocks[:, :, None])
+        if paths.failed.any():
+            period = int(paths.failed.argmax()) + 1
+            self._warn(
+                f"the path explodes or has no solution in period {period}, and is NaN from there"
+            )
+        if paths.outside.any():
+            self._warn_outside(f"{int(paths.outside.sum())} of {asked.periods} periods")
+        self._put("path", paths.usable())
+
+    def _generalized_response(self, asked: RespondOnAverage) -> None:
+        plain, state = asked.response, None
+        if not asked.ergodic:
+            state = self._state(plain.initial) if plain.initial else self._rest()
+        found = generalized_response(
+            self._solved,
+            state,
+            self._impulse(plain),
+            plain.periods,
+            asked.paths,
+            asked.band,
+            self._seed,
+        )
+        if found.failed_share:
+            fate = "so the response is NaN" if np.isnan(found.mean).all() else "and are left out"
+            self._warn(
+                f"{100 * found.failed_share:.3g}% of the paths explode or have no solution, {fate}"
+            )
+        if (
+            found.outside_share > 0.005
+        ):  # as many as an accepted solution may have without an impulse
+            self._warn_outside(f"{100 * found.outside_share:.3g}% of the periods")
+        for name in ("mean", "standard_error", "low", "high"):
+            self._put(name, getattr(found, name))
+        self._arrays["binding"] = Labelled(found.binding, [(), self._constraints])
+        self._arrays["path_count"] = Labelled(np.array(found.paths))
+
+    def _spells(self, asked: CountSpells) -> None:
+        found: list[Spells] = []
+        if self._constraints:
+            found, failed = simulate_spells(self._solved, asked.periods, self._seed)
+            if failed:
+                self._warn(f"{100 * failed:.2g}% of the simulated periods have no solution")
+            if failed > NEGLIGIBLE_FAILURES:
+                found = [Spells(*[np.nan] * len(x)) for x in found]
+        for name, x in zip(self._constraints, found, strict=True):
+            if x.spells_per_100 and x.censored > 0.2 * x.spells:
+                self._warn(
+                    f"the paths' ends cut {x.censored:.0f} of the {x.spells:.0f} spells of "
+                    f"'{name}' short; simulate more periods to see the long ones"
+                )
+        table = np.array(found, float).reshape(len(found), len(Spells._fields))
+        self._arrays["spells"] = Labelled(table, [self._constraints, Spells._fields])
+
+    def _policy(self, asked: TracePolicy) -> None:
+        rest = self._dynamics.levels(self._rest())[:, 0]
+        held = experiments.initial_levels(self._model, rest, asked.initial)
+        values = self._usual_values(asked) if asked.values is None else asked.values
+        lagged, shocks = (np.repeat(x[:, None], len(values), 1) for x in (held, asked.shocks))
+        (shocks if asked.is_shock else lagged)[asked.row] = values
+        found = policies.policy(self._solved, lagged, shocks)
+        if found.failed.any():
+            self._warn(
+                f"{found.failed.sum()} of {len(values)} points have no solution, and are NaN"
+            )
+        if found.outside.any():
+            self._warn_outside(f"{found.outside.sum()} of {len(values)} points")
+        self._put("policy", found.levels)
+        self._arrays["values"] = Labelled(values)
+        self._arrays["binding"] = Labelled(found.binding, [(), self._constraints])
+
+    def _usual_values(self, asked: TracePolicy) -> Floats:
+        if asked.is_shock:
+            high = _SHOCK_RANGE * float(np.linalg.norm(self._economy.shock_factor[asked.row]))
+            low = -high
+        else:
+            low, high = policies.usual_range(self._dynamics, asked.row, self._seed)
+        if not high - low > 1e-12 * abs(high):
+            raise BadRequest(f"'{asked.name}' does not vary in a simulation, so give its values")
+        return np.linspace(low, high, asked.points)
+
+    def _impulse(self, asked: Respond) -> Floats:
+        return np.asarray(asked.size * self._economy.shock_factor[:, asked.shock])
+
+    def _state(self, initial: dict[str, float]) -> Floats:
+        levels = experiments.initial_levels(self._model, self._economy.steady_state, initial)
+        return self._dynamics.start(levels)
+
+    def _rest(self) -> Floats:
+        state = self._dynamics.rest()
+        if np.isfinite(state).all():
+            return state
+        self._warn("there is no stochastic steady state, so the deterministic one stands in")
+        return self._state({})
+
+    def _put(self, name: str, levels: Floats) -> None:
+        declared = self._model.variables[: self._model.declared_count]
+        self._arrays[name] = Labelled(levels[:, : len(declared)], [(), declared])
+
+    def _warn(self, warning: str) -> None:
+        self._report.warn(0, warning)
+
+    def _warn_outside(self, which: str) -> None:
+        self._warn(
+            f"{which} lie far outside the grid, where accuracy is unknown; "
+            "solve with a cover that includes them"
+        )
