@@ -6,6 +6,16 @@
 //
 // Quarterly, in levels. Interest rates are net and nominal, inflation is gross, quantities are
 // real. A rate dated t is paid in t+1, and so are the banks' profits and costs dated t.
+//
+// With variant = "endogenous_default", the deficit bank chooses how much to default, as in
+// Tavakolian and Esfandiari (2024).
+
+@#ifndef variant
+  @#define variant = "baseline"
+@#endif
+@#if !(variant in ["baseline", "endogenous_default"])
+  @#error "variant must be baseline or endogenous_default"
+@#endif
 
 var
   // Savers
@@ -78,6 +88,9 @@ var
   mk_d    (long_name='Markdown on deposits')
   del_db  (long_name='Credit risk')
   del_sb  (long_name='Interbank default risk')
+@#if variant == "endogenous_default"
+  z_sb    (long_name='Interbank default disturbance')
+@#endif
   pie_tar (long_name='Inflation target');
 
 varexo e_a e_m e_qk e_g e_c e_h e_ltv_i e_ltv_e e_y e_bh e_be e_d e_db e_sb e_tar;
@@ -287,20 +300,31 @@ model;
   log(mk_d/mk_d_bar) = rho_d*log(mk_d(-1)/mk_d_bar) + e_d;
   [name='47 del_db']
   log(del_db/del_db_bar) = rho_db*log(del_db(-1)/del_db_bar) + e_db;
+@#if variant == "endogenous_default"
+  [name='47 z_sb']
+  log(z_sb) = rho_sb*log(z_sb(-1)) + e_sb;
+  // The penalty is quadratic in the sum withheld, with a weight that gives del_sb_bar at rest.
+  [name='S interbank default']
+  del_sb*ib/(1+r_ib) = z_sb*del_sb_bar*steady_state(ib)/(1+steady_state(r_ib))
+    *(pie(+1)/pie_bar)^2*beta_p/sdf_p;
+@#else
   [name='47 del_sb']
   log(del_sb/del_sb_bar) = rho_sb*log(del_sb(-1)/del_sb_bar) + e_sb;
+@#endif
   [name='47 pie_tar']
   log(pie_tar/pie_bar) = rho_tar*log(pie_tar(-1)/pie_bar) + e_tar;
 end;
 
-// There is no closed form. The figures are the steady state at the values above.
+// There is no closed form. A first guess follows from a few rough figures.
 initval;
-  y = 1.442946;  c_p = 0.693923;  c_i = 0.162276;  c_e = 0.112239;
-  q_h = 26.263325;  eta = 0.868099;
+  y = 1.44;  c_p = 0.694;  c_i = 0.162;  c_e = 0.112;  q_h = 26.3;  eta = 0.868;
 
   a = 1;  z_m = 1;  z_qk = 1;  z_c = 1;  g = g_bar;  z_h = z_h_bar;  eps_y = eps_y_bar;
   ltv_i = ltv_i_bar;  ltv_e = ltv_e_bar;  del_db = del_db_bar;  del_sb = del_sb_bar;
   mk_bh = eps_bh/(eps_bh-1);  mk_be = eps_be/(eps_be-1);  mk_d = eps_d/(eps_d-1);
+@#if variant == "endogenous_default"
+  z_sb = 1;
+@#endif
   pie_tar = pie_bar;  pie = pie_bar;  theta = pie_bar;  q_k = 1;  u = 1;  x = eps_y/(eps_y-1);
   r_d = pie/beta_p - 1;  r = r_d/mk_d;  r_ib = r/(1-del_sb);
   r_bw = (r + (r_ib-r)/eta_bar)/(1-del_db);  r_bh = mk_bh*r_bw;  r_be = mk_be*r_bw;

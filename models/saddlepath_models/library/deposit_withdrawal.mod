@@ -6,6 +6,15 @@
 //
 // Quarterly, in levels. Interest rates are net and nominal, inflation is gross, quantities are
 // real. A rate dated t is paid in t+1, and so are the bank's profit and costs dated t.
+//
+// With variant = "oil_windfall", oil revenue above its mean adds to supply and lowers savers' taxes.
+
+@#ifndef variant
+  @#define variant = "baseline"
+@#endif
+@#if !(variant in ["baseline", "oil_windfall"])
+  @#error "variant must be baseline or oil_windfall"
+@#endif
 
 var
   // Savers
@@ -183,7 +192,11 @@ model;
   [name='59 government budget']
   g = tax + oil + m - m(-1)/pie;
   [name='S spending']
+@#if variant == "oil_windfall"
+  g = g_bar;
+@#else
   g = g_bar + oil - oil_bar;
+@#endif
   [name='S cash']
   m = m_p + m_i;
   [name='S hours']
@@ -191,7 +204,11 @@ model;
   [name='S consumption']
   c = c_p + c_i;
   [name='61 goods market']
+@#if variant == "oil_windfall"
+  y + oil - oil_bar = c + inv + g + (delta_b*kb(-1) + adj(-1))/pie;
+@#else
   y = c + inv + g + (delta_b*kb(-1) + adj(-1))/pie;
+@#endif
 
   // Exogenous processes
   [name='S withdrawn share']
@@ -204,9 +221,9 @@ model;
   oil = (1-rho_oil)*oil_bar + rho_oil*oil(-1) + oil_bar*e_oil;
 end;
 
-// There is no closed form. The figures are the steady state at the values above.
+// There is no closed form. A first guess follows from a few rough figures.
 initval;
-  c_p = 1.442199;  c_i = 1.32055;  k = 33.487865;  r_d = 0.010254;
+  c_p = 1.44;  c_i = 1.32;  k = 33.5;  r_d = 0.0103;
 
   wd_star = wd_bar;  wd = wd_bar;  a = 1;  oil = oil_bar;  g = g_bar;
   pie = pie_bar;  q = 1;  adj = 0;

@@ -1,10 +1,21 @@
 // Iran's interbank market with default, collateral constraints and three kinds of risk
 //
 // After Tavakolian and Esfandiari (2024), who join the banks of Gerali, Neri, Sessa and Signoretti
-// (2010) to an interbank market. docs/models.md lists what is supplied or corrected here.
+// (2010) to an interbank market. docs/models/interbank_default.md lists what is supplied or
+// corrected here.
 //
 // Quarterly, in levels. Interest rates are net and nominal, inflation is gross, quantities are
 // real. A rate dated t is paid in t+1, and so are bank profits dated t.
+//
+// With variant = "repo", the central bank lends in the interbank market whatever holds the
+// interbank rate at its usual spread over the policy rate.
+
+@#ifndef variant
+  @#define variant = "baseline"
+@#endif
+@#if !(variant in ["baseline", "repo"])
+  @#error "variant must be baseline or repo"
+@#endif
 
 var
   // Patient households
@@ -61,6 +72,9 @@ var
   c       (long_name='Consumption')
   y_T     (long_name='GDP')
   pie_w   (long_name='Wage inflation')
+@#if variant == "repo"
+  repo    (long_name='Central-bank lending')
+@#endif
   // Exogenous processes
   eps_z   (long_name='Taste for consumption')
   eps_h   (long_name='Taste for housing')
@@ -248,14 +262,25 @@ model;
     + sdf_I*kappa_be*(r_be(+1)/r_be-1)*(r_be(+1)/r_be)^2*b_E(+1)/b_E;
 
   // The lending bank, which patient households own
+@#if variant == "repo"
+  [name='L1 balance sheet']
+  IB - repo + GB = d_P;
+  [name='L2 interbank share']
+  IB - repo = s*d_P;
+@#else
   [name='L1 balance sheet']
   IB + GB = d_P;
   [name='L2 interbank share']
   IB = s*d_P;
+@#endif
   [name='L3 interbank supply']
   s = s_bar + (r_net - r)/(Theta*d_P)  ⟂  0 < s < 1;
   [name='L4 profit']
+@#if variant == "repo"
+  J_sb = r_net*(IB - repo) + r*GB - r_d*d_P - adj_sb;
+@#else
   J_sb = r_net*IB + r*GB - r_d*d_P - adj_sb;
+@#endif
   [name='L5 deposit rate']
   kappa_d*(r_d/r_d(-1)-1)*r_d/r_d(-1) = -1 - eps_d + eps_d*r/r_d
     + sdf_P*kappa_d*(r_d(+1)/r_d-1)*(r_d(+1)/r_d)^2*d_P(+1)/d_P;
@@ -265,7 +290,13 @@ model;
   1+r = (1+r_ss)^(1-phi_R)*(1+r(-1))^phi_R
     *((pie/pie_ss)^phi_pie*(y_T/y_T(-1))^phi_y)^(1-phi_R)*exp(shock_scale*sd_r*e_r);
   [name='G2 government budget']
+@#if variant == "repo"
+  gov + GB*(1+r(-1))/pie + repo = GB + tax + y_oil + (1+r_ib(-1))*(1-delta_d(-1))*repo(-1)/pie;
+  [name='G4 repo']
+  (1+r_ib)*(1-steady_state(delta_d)) = 1+r;
+@#else
   gov + GB*(1+r(-1))/pie = GB + tax + y_oil;
+@#endif
   [name='G3 spending']
   gov = g_share*eps_g*y;
   [name='M1 consumption']
@@ -368,6 +399,9 @@ steady_state_model;
   // Banks. The default share's other root, near 1, is spurious.
   K_b = kb_ratio*loans;  IB = loans - K_b;  d_P = IB + GB;
   s = IB/d_P;  s_bar = s;
+@#if variant == "repo"
+  repo = 0;
+@#endif
   delta_d = (1 - sqrt(1 - 4*(1+r)*pie^2/(beta_I*chi_db*IB)))/2;
   r_ib = (1+r)/(1-delta_d) - 1;
   R_b = r - kappa_kb*(kb_ratio-v_b)*kb_ratio^2 + beta_I*chi_db*(delta_d/pie)^2*IB;

@@ -11,13 +11,15 @@
 //   CU  bad loans are rolled over, against a fixed provision
 //   BM  the loan rate is set in advance, and unexpected losses hit equity at once
 //   AT  the terms are set after the aggregate shocks, so no loss is unexpected
+// AT_same_quarter is AT with inputs that produce in the quarter of their hire, as in equation 23.
 
 @#ifndef variant
   @#define variant = "BM"
 @#endif
-@#if !(variant in ["CU", "BM", "AT"])
-  @#error "variant must be CU, BM or AT"
+@#if !(variant in ["CU", "BM", "AT", "AT_same_quarter"])
+  @#error "variant must be CU, BM, AT or AT_same_quarter"
 @#endif
+@#define after_shocks = variant in ["AT", "AT_same_quarter"]
 
 var
   // Households
@@ -128,12 +130,21 @@ model;
   qk = 1 + kap*(gi-1)*gi + kap/2*(gi-1)^2 - sdf*kap*(gi1-1)*gi1*invest(+1)/invest;
 
   // Firms. They borrow no more than their factor bill unless credit is free.
+@#if variant == "AT_same_quarter"
+  [name='23 production']
+  y = z_a*k^alph*n^(1-alph);
+@#else
   [name='18 production']
   y = z_a*k(-1)^alph*n(-1)^(1-alph);
+@#endif
   [name='19 working capital', binds='off_bound']
   l = rk*k + w*n  ⟂  r_l > 1;
   [name='21 capital demand']
+@#if variant == "AT_same_quarter"
+  rk*r_l = alph*(n/k)^(1-alph)*z_a*mc;
+@#else
   sdf*rk*r_l/infl(+1) = alph*(n/k)^(1-alph)*sdf*z_a(+1)*mc(+1);
+@#endif
   [name='22 factor mix']
   alph*w*n = (1-alph)*rk*k;
   [name='25 prices']
@@ -142,7 +153,7 @@ model;
   // A firm defaults if its own productivity, uniform from om_lo to om_hi, falls below om. The
   // bank is owed om, and recovers part of what the defaulters produce on average.
   [name='28 default threshold']
-@#if variant == "AT"
+@#if after_shocks
   om = r_l*l/y + burn*pcost;
 @#else
   om = r_l(-1)*l(-1)/(infl*y) + burn*pcost;
@@ -156,7 +167,7 @@ model;
   [name='35 default premium']
 @#if variant == "BM"
   prem = infl(+1)*y(+1)*loss(+1)/l;
-@#elseif variant == "AT"
+@#elseif after_shocks
   prem = y*loss/l;
 @#else
   prem = prem_ss;
@@ -231,7 +242,7 @@ steady_state_model;
   r = 1/bet;  r_real = r;  rk = r - 1 + delt;
   mc = 1 - 1/xi;  om = mc;
   om_hi = 2 - om_lo;
-  defr = (om - om_lo)/(om_hi - om_lo);
+  defr = max(0, (om - om_lo)/(om_hi - om_lo));
   loss = defr*(om - recov*(om + om_lo)/2);
   r_l = r/(1 - loss/om);  prem = r_l - r;  prem_ss = prem;
 
