@@ -3,6 +3,8 @@
 Every regime is linearised around the steady state. Each period, agents expect no further shock
 and a return to the steady state's regime. A guess of the regimes on the way gives a linear rule
 for each period, backwards; the path then corrects the guess, until the two agree.
+
+Paths are solved one after another, since they need very different amounts of work.
 """
 
 from functools import partial
@@ -13,74 +15,61 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from saddlepath_kernels.analysis.bindings import at_rest_values
 from saddlepath_kernels.analysis.dynamics import BLOCK, Dynamics, Paths, burn_in_for, largest_root
 from saddlepath_kernels.calibration import Economy
 from saddlepath_kernels.compilation import Array, Floats, Kernel
+from saddlepath_kernels.linear_regimes import LinearRegimes, Numbers
 from saddlepath_kernels.perturbation.rule import Rule
-from saddlepath_kernels.programs import inlined, stacked
+from saddlepath_kernels.sizes import HORIZON
 from saddlepath_models import Model
-from saddlepath_models.graph.derivatives import sparse_derivatives
-from saddlepath_models.graph.expressions import at_rest, evaluate_stacked
-from saddlepath_models.graph.regimes import RegimeForm
 
-HORIZON = 200  # periods within which the steady state's regime must return for good
-_MAX_GUESSES = 50
-_ROUNDING = 1e-12  # so that a path that converges to a kink does not flicker
+_MAX_GUESSES = 50  # and one more for each switch, since one may set off the next
 
 
-class Regimes(NamedTuple):
-    """A regime's number has a bit for each switch."""
+class Setting(NamedTuple):
+    numbers: Numbers
+    rule: Array  # [variable, (states, shocks, 1)]: under the steady state's regime for ever
+    tail: Array  # [state, (date, watched variable)]: the path that this rule gives
 
-    # [regime, equations then enter and leave tests, (states, today, tomorrow, shocks, 1)]
-    table: Array
-    reference: Array  # the steady state's regime
-    rule: Array  # [variable, (states, 1)]: under the reference regime for ever
-    constants: Array
+
+class _Rules(NamedTuple):
+    """Rules by their distance from the end of the last spell, kept from one guess to the next.
+
+    A rule depends only on the regimes that follow it, and most guesses end alike.
+    """
+
+    rules: Array  # [distance, variable, (states, shocks, 1)]; the first is `Setting.rule`
+    flags: Array  # [distance - 1, switch]: the regime of each of the others
+    known: Array  # how many of those are valid
 
 
 class PiecewiseSolver:
     def __init__(self, model: Model) -> None:
-        self.model, self.form = model, RegimeForm(model)
-        switches = self.form.switches
-        functions = [
-            *self.form.residuals,
-            *(x.enter for x in switches),
-            *(x.leave for x in switches),
-        ]
-        mentioned = {s for function in functions for s in function.symbols}
-        self.states = np.flatnonzero([s in mentioned for s in model.dated(-1)])
-        lags = [s for s in model.dated(-1) if s in mentioned]
-        arguments = [*lags, *model.dated(0), *model.dated(1), *model.shock_symbols]
-        (slopes,) = sparse_derivatives(functions, arguments, 1)
-        entries = slopes | {(row, len(arguments)): x for row, x in enumerate(functions)}
-        self._places, self._formulas = np.array(list(entries)).T, at_rest([*entries.values()])
-        self._shape = (2 ** len(switches), len(functions), len(arguments) + 1)
-        self.flags = [s for switch in switches for s in switch.flag.symbols]
-        self.advance = Kernel(partial(_advance, self))
+        self.regimes = LinearRegimes(model)
+        self.advance = Kernel(partial(_advance, self.regimes))
 
     def dynamics(self, economy: Economy, rule: Rule) -> "PiecewiseDynamics":
-        rest, bits = at_rest_values(self.model, economy), np.arange(len(self.flags))
-        flags = dict(zip(self.flags, (np.arange(self._shape[0]) >> bits[:, None]) & 1, strict=True))
-        table = np.zeros(self._shape)
-        table[:, self._places[0], self._places[1]] = evaluate_stacked(
-            self._formulas, rest | flags
-        ).T
-        reference = int(evaluate_stacked([x.at_rest for x in self.form.switches], rest) @ 2**bits)
-        table[:, : len(rule.linear), -1][reference] = 0  # what is left there is rounding
-        slopes = np.pad((rule.linear @ rule.from_lags)[:, self.states], ((0, 0), (0, 1)))
+        states, watched = self.regimes.states, self.regimes.watched
+        on_states = (rule.linear @ rule.from_lags)[:, states]
+        tail = [on_states[watched]]
+        for _ in range(HORIZON - 1):
+            tail.append(tail[-1] @ on_states[states])
+        setting = Setting(
+            self.regimes.numbers(economy, on_states),
+            np.column_stack([on_states, rule.linear @ rule.from_shocks, np.zeros(len(on_states))]),
+            np.concatenate(tail).T.copy(),
+        )
         burn_in = burn_in_for(largest_root(rule.transition))
-        regimes = Regimes(table, np.array(reference), slopes, economy.constants)
-        return PiecewiseDynamics(self, economy, regimes, burn_in)
+        return PiecewiseDynamics(self, economy, setting, burn_in)
 
 
 class PiecewiseDynamics(Dynamics):
     lanes = 32
 
     def __init__(
-        self, solver: PiecewiseSolver, economy: Economy, regimes: Regimes, burn_in: int
+        self, solver: PiecewiseSolver, economy: Economy, setting: Setting, burn_in: int
     ) -> None:
-        self._solver, self._regimes = solver, regimes
+        self._solver, self._setting = solver, setting
         self.economy, self.burn_in = economy, burn_in
 
     def rest(self) -> Floats:
@@ -88,87 +77,133 @@ class PiecewiseDynamics(Dynamics):
         return self.start(self.economy.steady_state)
 
     def advance_block(self, state: Floats, shocks: Floats, periods: int) -> tuple[Floats, Paths]:
-        return self._solver.advance(self._regimes, state, shocks, periods)
+        """One compilation serves a single path too: the kernel is told how many there are."""
+        count = state.shape[-1]
+        lanes = np.arange(self.lanes).clip(max=count - 1)
+        found = self._solver.advance(
+            self._setting, state.T[lanes], shocks.transpose(2, 0, 1)[lanes], count, periods
+        )
+        levels, failed, binding = (np.moveaxis(x[:count], 0, -1) for x in found)
+        return levels[periods - 1], Paths(levels, failed, np.zeros_like(failed), binding)
 
 
 def _advance(
-    solver: PiecewiseSolver, regimes: Regimes, levels: Array, shocks: Array, periods: Array
-) -> tuple[Array, Paths]:
-    all_paths = jax.vmap(partial(_period, solver, regimes), in_axes=-1, out_axes=-1)
+    regimes: LinearRegimes,
+    setting: Setting,
+    first: Array,
+    shocks: Array,
+    paths: Array,
+    periods: Array,
+) -> tuple[Array, Array, Array]:
+    """Levels, failures and binding constraints; all arrays run over [path, period] first."""
 
-    def record(t: Array, carry: tuple[Array, Paths]) -> tuple[Array, Paths]:
-        now = all_paths(carry[0], shocks[t])
-        return now.levels, jax.tree.map(lambda past, new: past.at[t].set(new), carry[1], now)
+    def one_period(i: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        before, kept, record = carry
+        path, t = i // periods, i % periods
+        before = jnp.where(t == 0, first[path], before)
+        kept, now = _period(regimes, setting, kept, before, shocks[path, t])
+        return now[0], kept, jax.tree.map(lambda past, new: past.at[path, t].set(new), record, now)
 
-    flags = jnp.zeros((BLOCK, levels.shape[1]), bool)
-    binding = jnp.zeros((BLOCK, len(solver.form.binding), levels.shape[1]), bool)
-    blank = Paths(jnp.zeros((BLOCK, *levels.shape)), flags, flags, binding)
-    result: tuple[Array, Paths] = lax.fori_loop(0, periods, record, (levels, blank))
-    return result
+    kept = _Rules(
+        jnp.broadcast_to(setting.rule, (HORIZON + 1, *setting.rule.shape)),
+        jnp.zeros((HORIZON, len(setting.numbers.reference)), bool),
+        jnp.zeros((), int),
+    )
+    shape = (len(first), BLOCK)
+    blank = (
+        jnp.zeros((*shape, first.shape[1])),
+        jnp.zeros(shape, bool),
+        jnp.zeros((*shape, len(regimes.model.constraints)), bool),
+    )
+    record: tuple[Array, Array, Array]
+    _, _, record = lax.fori_loop(0, paths * periods, one_period, (first[0], kept, blank))
+    return record
 
 
-def _period(solver: PiecewiseSolver, regimes: Regimes, before: Array, shock: Array) -> Paths:
+class _Search(NamedTuple):
+    kept: _Rules
+    guess: Array  # [date, switch]
+    earlier: Array  # a guess that, if it comes again, shows a cycle
+    gaps: Array  # today's, from the steady state
+    binding: Array
+    attempts: Array
+    agrees: Array
+    cycles: Array
+
+
+def _period(
+    regimes: LinearRegimes, setting: Setting, kept: _Rules, before: Array, shock: Array
+) -> tuple[_Rules, tuple[Array, Array, Array]]:
     """One period of one path. If it has no consistent regimes, the path restarts at rest."""
-    model, form, states, count = solver.model, solver.form, solver.states, len(before)
-    rest, bits, dates = (
-        regimes.constants[-count:],
-        np.arange(len(solver.flags)),
-        jnp.arange(HORIZON),
+    numbers = setting.numbers
+    rest, past = numbers.steady_state, before - numbers.steady_state
+
+    def revise(search: _Search) -> _Search:
+        unusual = (search.guess != numbers.reference).any(1)
+        depth = jnp.where(unusual, jnp.arange(1, HORIZON + 1), 0).max()
+        kept = _extend(regimes, setting, search.kept, search.guess, depth)
+        gaps, path = _foresee(regimes, setting, kept.rules, depth, past, shock)
+        guess, binding = regimes.revise(numbers, search.guess, path, shock)
+        attempts = search.attempts + 1
+        earlier = jnp.where(attempts & search.attempts == 0, search.guess, search.earlier)
+        agrees, cycles = ((guess == x).all() for x in (search.guess, earlier))
+        return _Search(kept, guess, earlier, gaps, binding, attempts, agrees, cycles)
+
+    most = _MAX_GUESSES + len(numbers.reference)
+    usual = jnp.broadcast_to(numbers.reference, kept.flags.shape)
+    unknown, no = jnp.zeros(len(regimes.model.constraints), bool), jnp.array(False)
+    found = lax.while_loop(
+        lambda search: ~search.agrees & ~search.cycles & (search.attempts < most),
+        revise,
+        _Search(kept, usual, usual, past, unknown, jnp.array(0), no, no),
     )
-    shocks = jnp.zeros((HORIZON, len(shock))).at[0].set(shock)
-    splits = np.cumsum([len(states), count, count, len(shock)])
+    returns = (found.guess[-1] == numbers.reference).all()
+    solved = found.agrees & returns & jnp.isfinite(found.gaps).all()
+    return found.kept, (rest + jnp.where(solved, found.gaps, 0), ~solved, found.binding)
 
-    def foresee(guess: Array) -> Array:
-        """Deviations from the period before to the one after the horizon."""
 
-        def earlier(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            t, rules = carry
-            lag, now, lead, on_shocks, level = jnp.split(regimes.table[guess[t], :count], splits, 1)
-            ahead = lead @ rules[t + 1]
-            known = jnp.column_stack([lag, level[:, 0] + on_shocks @ shocks[t] + ahead[:, -1]])
-            return t - 1, rules.at[t].set(
-                -jnp.linalg.solve(now.at[:, states].add(ahead[:, :-1]), known)
-            )
+def _extend(
+    regimes: LinearRegimes, setting: Setting, kept: _Rules, guess: Array, depth: Array
+) -> _Rules:
+    """Make the first `depth` rules those of this guess."""
+    distances, states = jnp.arange(HORIZON), len(regimes.states)
+    wanted = guess[jnp.maximum(depth - 1 - distances, 0)]
+    usable = (wanted == kept.flags).all(1) & (distances < kept.known)
+    shared = jnp.where(usable, HORIZON, distances).min()
 
-        def later(past: Array, rule: Array) -> tuple[Array, Array]:
-            today = (rule[:, :-1] * past[states]).sum(1) + rule[:, -1]
-            return today, today
-
-        last = jnp.where(guess != regimes.reference, dates, 0).max()
-        rules = jnp.broadcast_to(regimes.rule, (HORIZON + 1, *regimes.rule.shape))
-        _, rules = lax.while_loop(lambda carry: carry[0] >= 0, earlier, (last, rules))
-        return jnp.vstack([before - rest, lax.scan(later, before - rest, rules)[1]])
-
-    def revise(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        guess, _, _, _, attempts = carry
-        gaps, on = foresee(guess), (guess >> bits[:, None]) & 1
-        terms = jnp.column_stack(
-            [gaps[:-2, states], gaps[1:-1], gaps[2:], shocks, jnp.ones(HORIZON)]
+    def earlier(distance: Array, rules: Array) -> Array:
+        given, now, lead = regimes.equations(setting.numbers, wanted[distance])
+        ahead = lead @ rules[distance][regimes.forward]
+        now, given = (
+            now.at[:, regimes.states].add(ahead[:, :states]),
+            given.at[:, -1].add(ahead[:, -1]),
         )
-        enter, leave = jnp.split(jnp.einsum("trc,tc->rt", regimes.table[guess, count:], terms), 2)
-        levels = (gaps + rest).T
-        symbols = [*model.constant_symbols, *model.dated(-1), *model.dated(0), *model.dated(1)]
-        numbers = [*regimes.constants, *levels[:, :-2], *levels[:, 1:-1], *levels[:, 2:]]
-        values = dict(
-            zip(
-                [*symbols, *model.shock_symbols, *solver.flags],
-                [*numbers, *shocks.T, *on],
-                strict=True,
-            )
-        )
-        for i, switch in enumerate(form.switches):
-            if switch.as_written:
-                tests = inlined([switch.enter, switch.leave], values)
-                enter, leave = enter.at[i].set(tests[0]), leave.at[i].set(tests[1])
-        flipped = jnp.where(on, leave, enter) > _ROUNDING
-        new = guess ^ (flipped << bits[:, None]).sum(0)
-        binding = stacked(inlined(form.binding, values), HORIZON)[:, 0] != 0
-        return new, ~flipped.any(), levels[:, 1], binding, attempts + 1
+        free = setting.numbers.free
+        change = jnp.linalg.solve(now @ free, now @ setting.rule + given)
+        return rules.at[distance + 1].set(setting.rule - free @ change)
 
-    unknown = jnp.zeros(len(form.binding), bool)
-    start = (jnp.full(HORIZON, regimes.reference), jnp.array(False), rest, unknown, jnp.array(0))
-    guess, agrees, levels, binding, _ = lax.while_loop(
-        lambda carry: ~carry[1] & (carry[4] < _MAX_GUESSES), revise, start
+    rules, new = lax.fori_loop(shared, depth, earlier, kept.rules), shared < depth
+    return _Rules(rules, jnp.where(new, wanted, kept.flags), jnp.where(new, depth, kept.known))
+
+
+def _foresee(
+    regimes: LinearRegimes, setting: Setting, rules: Array, depth: Array, past: Array, shock: Array
+) -> tuple[Array, Array]:
+    """Today's gaps, and [date, watched variable] from yesterday to the date after the horizon."""
+    states, watched = regimes.states, regimes.watched
+
+    def apply(distance: Array, gaps: Array, shock: Array) -> Array:
+        return (rules[distance] * jnp.concatenate([gaps[states], shock, jnp.ones(1)])).sum(1)
+
+    def later(t: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        gaps = apply(depth - t, carry[0], jnp.zeros_like(shock))
+        return gaps, carry[1].at[t + 1].set(gaps[watched])
+
+    today = apply(depth, past, shock)
+    path = (
+        jnp.zeros((2 * HORIZON + 1, len(watched))).at[:2].set(jnp.stack([past, today])[:, watched])
     )
-    solved = agrees & (guess[-1] == regimes.reference) & jnp.isfinite(levels).all()
-    return Paths(jnp.where(solved, levels, rest), ~solved, jnp.array(False), binding)
+    last, path = lax.fori_loop(1, depth, later, (today, path))
+    tail = (last[states] @ setting.tail).reshape(HORIZON, len(watched))
+    path = lax.dynamic_update_slice_in_dim(path, tail, jnp.maximum(depth, 1) + 1, 0)
+    return today, path[: HORIZON + 2]

@@ -3,6 +3,9 @@
 import math
 
 from saddlepath_models.graph.exogenous import StateSpace
+from saddlepath_models.model import Model
+
+HORIZON = 200  # periods within which a piecewise path must regain the steady state's regime
 
 
 def width_for(numbers_per_draw: float) -> int:
@@ -15,6 +18,12 @@ def rule_numbers(space: StateSpace, order: int) -> int:
     """About how many numbers a perturbation rule and its Jacobian hold."""
     count, width = len(space.model.variables), len(space.lagged) + len(space.drivers)
     return count * (count + math.comb(width + order, order))
+
+
+def piecewise_numbers(model: Model) -> int:
+    """How many numbers the rules of a piecewise path hold."""
+    lags = {s for x in model.equations for part in x.parts for s in part.dated if s.shift < 0}
+    return HORIZON * len(model.variables) * (len(lags) + len(model.shocks) + 1)
 
 
 def working_bytes(space: StateSpace, order: int, with_moments: bool) -> int:

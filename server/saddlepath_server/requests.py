@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterable
 
 from saddlepath_kernels.projection.resolution import MAX_STATES
-from saddlepath_kernels.sizes import working_bytes
-from saddlepath_models.graph.regimes import RegimeForm
+from saddlepath_kernels.sizes import piecewise_numbers, working_bytes
 from saddlepath_proto import codec
 from saddlepath_proto.v1 import solver_pb2 as pb
 from saddlepath_proto.v1.array_pb2 import Array
@@ -61,8 +60,7 @@ def plan_for(setup: pb.Setup, entry: Entry) -> Plan:
     if method == "global":
         _check_grid(plan, entry)
     if method == "piecewise":
-        switches, count = len(RegimeForm(model).switches), len(model.variables)
-        check_size(f"the regimes of {switches} switches", 3 * 2**switches * (count + switches) ** 2)
+        check_size("the rules of the regimes", piecewise_numbers(model))
     needed = working_bytes(entry.space, plan.needed_order, "moments" in plan.outputs)
     if needed > MAX_WORKING_BYTES:
         sizes = f"about {needed / 2**30:.0f} GB a draw; the limit is {MAX_WORKING_BYTES >> 30} GB"

@@ -42,7 +42,7 @@ class RegimeForm:
             self.residuals.append(residual)
             held.append(reduce(lambda a, b: apply("max", a, b), flags))
         self.binding = [
-            self._flagged(apply("lt", x.margin, 0))
+            self._flagged(apply("lt", x.margin, 0), adds_switches=False)
             if x.margin
             else (1 - held[x.equation] if x.is_multiplier else held[x.equation])
             for x in model.constraints
@@ -53,13 +53,15 @@ class RegimeForm:
         self.switches.append(Switch(flag, enter, leave, at_rest, as_written))
         return flag
 
-    def _flagged(self, expr: Expr) -> Expr:
+    def _flagged(self, expr: Expr, adds_switches: bool = True) -> Expr:
+        """Only a choice that an equation depends on needs a switch."""
         for node in walk([expr], lambda node: bool(node.args) and node not in self._new):
             args = [self._new.get(arg, arg) for arg in node.args]
-            if node.op in ("min", "max") and node.dated:
+            if node.op in ("min", "max") and node.dated and adds_switches:
                 side = 1 if node.op == "max" else -1
                 lead = side * (args[0] - args[1])
-                rest = apply("lt", 0, side * (node.args[0] - node.args[1]))
+                # A tie goes where the derivative sends it, to agree with the first-order rule.
+                rest = apply("lt" if side > 0 else "le", 0, side * (node.args[0] - node.args[1]))
                 self._new[node] = apply("select", self._switch(lead, -lead, rest), *args)
             else:
                 self._new[node] = apply(node.op, *args)
