@@ -26,6 +26,10 @@ if options_.order == 3, oo_.dr = k_order_pert(oo_.dr, M_, options_); end
 out.unpruned = path(start, options_);
 if isfield(oo_, 'var') && !isempty(oo_.var), out.mean = oo_.mean; out.variance = diag(oo_.var); end
 """
+RULE = """
+n = M_.orig_endo_nbr; out.steady_state = oo_.dr.ys(1:n); out.shocks = normal * chol(M_.Sigma_e);
+out.pruned = simult_(M_, options_, oo_.dr.ys, oo_.dr, out.shocks, options_.order)(1:n, 2:end)';
+"""
 VERDICTS = """
 options_.qz_criterium = 1 + 1e-6; out.info = zeros(rows(draws), 1);
 for i = 1:rows(draws)
@@ -67,6 +71,23 @@ def record_paths(name: str) -> dict:
     return recorded
 
 
+def record_paper(case: str) -> dict:
+    """One short pruned path an order. The case is a model's name, or NAME-VARIANT."""
+    name, _, variant = case.partition("-")
+    text = f'@#define variant = "{variant}"\n' * bool(variant) + source(name)
+    model = read_model(name, {name: text})
+    inputs = {"normal": np.random.default_rng(4).standard_normal((8, len(model.shocks)))}
+    text = without_constraints(text) + "steady(tolf=1e-14);" * (not model.calibration.closed_form)
+    if name == "loan_losses":  # with base money near 300, Dynare's order 3 is good to 3e-7 only
+        text += "z_m_ss = 1;"
+    recorded = {}
+    for order in (1, 2, 3):
+        command = f"stoch_simul(order={order}, pruning, nomoments, {QUIET});"
+        results = run_dynare(f"{text}\n{command}\n", RULE, inputs)
+        recorded |= {f"pruned_{order}": results.pop("pruned"), **results}
+    return recorded
+
+
 def record_verdicts(name: str) -> dict:
     model, random = read_model(name, {name: source(name)}), np.random.default_rng(2)
     if model.priors:
@@ -103,6 +124,21 @@ JOBS = {
             "irreversible_investment",
             "sudden_stop",
             "zero_lower_bound",
+        )
+    },
+    **{
+        f"paper_{case}": (record_paper, case)
+        for case in (
+            "deposit_withdrawal",
+            "asset_liability",
+            "macroprudential_housing",
+            "loan_losses-CU",
+            "loan_losses-BM",
+            "loan_losses-AT",
+            "loan_losses-AT_same_quarter",
+            "deposit_withdrawal-oil_windfall",
+            "asset_liability-endogenous_default",
+            "interbank_default-repo",
         )
     },
     **{
