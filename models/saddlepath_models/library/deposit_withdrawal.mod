@@ -7,7 +7,7 @@
 // Quarterly, in levels. Interest rates are net and nominal, inflation is gross, quantities are
 // real. A rate dated t is paid in t+1, and so are the bank's profit and costs dated t.
 //
-// With variant = "oil_windfall", oil revenue above its mean adds to supply and lowers savers' taxes.
+// With variant = "oil_windfall", oil revenue above its mean adds to supply and goes to savers.
 
 @#ifndef variant
   @#define variant = "baseline"

@@ -4,8 +4,8 @@
 // equation's number is the paper's, and S marks a supplied one. docs/models/loan_losses.md lists
 // what is supplied or corrected here.
 //
-// Quarterly, in levels. Interest rates and inflation are gross, quantities are real. Capital, hours,
-// their prices and the loan that pays for them are fixed in t for production in t+1.
+// Quarterly, in levels. Interest rates and inflation are gross, quantities are real. Capital,
+// hours, their prices and the loan that pays for them are fixed in t for production in t+1.
 //
 // The macro variable `variant` chooses the banks' practice:
 //   CU  bad loans are rolled over, against a fixed provision
