@@ -160,7 +160,11 @@ def test_a_comparison_shows_what_perturbation_misses(comparison):
     np.testing.assert_allclose(policy["piecewise"].x, policy["global"].x, atol=1e-8)
 
 
-def test_a_method_that_fails_keeps_its_column(floor, comparison):
+def test_a_method_that_fails_keeps_its_column(client, floor, comparison):
+    refused = client.model("interbank_default").compare("splines").summary.loc["splines"]
+    assert refused.status == "refused"
+    assert "takes up to 6 states" in refused.message
+
     found = floor.compare(["order1", "global"], {"rho": 1})
     assert found.binding_share.isna().all().tolist() == [False, True]
     assert found.summary.status.tolist() == ["ok", "no_stable_solution"]

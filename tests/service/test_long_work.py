@@ -64,28 +64,35 @@ def ctrl_c_after(seconds):
 
 @pytest.fixture
 def run(server, tmp_path):
-    def command(line, code=0):
+    def command(line):
         arguments = [sys.executable, "-m", "saddlepath", *line.split()]
         terminal = {"SADDLEPATH_SERVER": server[1].address, "TERM": "xterm", "COLUMNS": "200"}
         terminal |= {} if "--json" in line else {"FORCE_COLOR": "1", "TTY_INTERACTIVE": "1"}
         done = subprocess.run(
             arguments, cwd=tmp_path, env=os.environ | terminal, capture_output=True, text=True
         )
-        assert done.returncode == code, done.stderr
+        assert done.returncode == 0, done.stderr
         return done
 
     return command
 
 
-def test_the_commands_take_a_start_and_show_progress(run, tmp_path):
-    flags = "growth --method global --tolerance 1e-2 --approximation splines --time-budget 600"
-    answer = json.loads(run(f"solve {flags} --set alpha=0.4 --json --out o").stdout)
-    assert (answer["approximation"], type(answer["diagnostics"])) == ("splines", dict)
+def test_a_batch_begins_from_its_settings_or_from_a_file(server, run, tmp_path):
+    base = server[1].model("growth").solve(parameters={"alpha": 0.4}, **QUICK)
+    base.save(tmp_path / "s.npz")
     (tmp_path / "d.csv").write_text("rho\n0.85\n")
-    flags += " --set alpha=0.4 --draws d.csv"
+    flags = (
+        "growth --method global --tolerance 1e-2 --set alpha=0.4 --outputs accuracy --draws d.csv"
+    )
     assert "base: " in run(f"batch {flags} --out base.csv").stderr
-    assert "base: " not in run(f"batch {flags} --start o/solution.npz --out given.csv").stderr
+    assert "base: " not in run(f"batch {flags} --start s.npz --out given.csv").stderr
     assert (tmp_path / "base.csv").read_text() == (tmp_path / "given.csv").read_text()
+
+
+def test_solve_names_its_approximation(run):
+    flags = "--method global --tolerance 1e-2 --approximation splines --time-budget 600"
+    answer = json.loads(run(f"solve growth {flags} --json").stdout)
+    assert (answer["approximation"], type(answer["diagnostics"])) == ("splines", dict)
 
 
 def test_compare_prints_and_writes_every_method(run, tmp_path):
@@ -101,36 +108,32 @@ def test_compare_prints_and_writes_every_method(run, tmp_path):
         "policy_k.png",
     }
 
-    failed = run("compare interbank_default --methods splines", 1)
-    assert "refused" in failed.stdout
-    assert "takes up to 6 states" in failed.stderr
 
-
-def test_a_callback_that_raises_stops_the_solve(server):
+def test_a_callback_that_raises_stops_the_work(server):
     process, client = server
+    stream = client.model("growth").solve_many(
+        [{}] * 1000, outputs=[], start=False, progress=lambda _: 1 / 0, **QUICK
+    )
     with pytest.raises(ZeroDivisionError) as kept:  # its traceback holds the call's frames
-        client.model(model_path("two_countries")).solve(progress=lambda _: 1 / 0, **ENDLESS)
+        next(stream)
     assert stops_soon(process), kept
 
 
-def test_leaving_the_loop_stops_the_solve(server):
-    process, client = server
-    model = client.model(model_path("two_countries"))
-    for _ in model.solve_many([{"nothing": 1}, {}], start=False, **ENDLESS):
-        time.sleep(0.3)
-        assert is_computing(process)
-        break
-    assert stops_soon(process)
-
-
-def test_ctrl_c_stops_even_work_that_has_no_checkpoint(server):
-    process, client = server
-    solution = client.model("borrowing_limit").solve("piecewise")
-    with pytest.raises(KeyboardInterrupt), ctrl_c_after(1):
-        solution.spells(100_000_000)
-    assert is_computing(process)
-    assert stops_soon(process)
-    assert solution.stochastic_steady_state.b == pytest.approx(1)  # a new worker takes over
+def test_ctrl_c_and_leaving_the_loop_stop_work_that_is_under_way():
+    """One worker is in a long solve, and the other in a simulation that has no checkpoint."""
+    with (
+        running_server(SADDLEPATH_WORKERS="2") as (process, address),
+        sp.connect(address) as client,
+    ):
+        solution = client.model("borrowing_limit").solve("piecewise")
+        model = client.model(model_path("two_countries"))
+        for _ in model.solve_many([{"nothing": 1}, {}], start=False, **ENDLESS):
+            with pytest.raises(KeyboardInterrupt), ctrl_c_after(1):
+                solution.spells(100_000_000)
+            assert is_computing(process)
+            break
+        assert stops_soon(process)
+        assert solution.stochastic_steady_state.b == pytest.approx(1)  # the server goes on
 
 
 def test_the_start_is_sent_again_to_a_new_server(server):
