@@ -20,7 +20,7 @@ from saddlepath_proto.codec import Labelled
 from saddlepath_proto.v1.model_pb2 import ModelSource
 
 FORMAT = "saddlepath-solution"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)

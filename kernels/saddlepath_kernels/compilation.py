@@ -17,15 +17,16 @@ Result = TypeVar("Result")
 _WANTED_OPTIONS: dict[str, Any] = {
     # On a CPU, XLA drops barriers before it fuses, then recomputes shared values in every reader.
     "xla_disable_hlo_passes": "cse_barrier_expander",
-    # The older code generator compiles in two thirds of the time, and its code is as fast.
-    "xla_cpu_use_fusion_emitters": False,
     # Loops of small operations then run in order, on one thread.
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
+# The older code generator compiles in two thirds of the time, but vectorises few loops.
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
+_QUICK_TO_RUN = {"xla_cpu_experimental_ynn_fusion_type": ""}
 
 
 @cache
-def _compiler_options() -> dict[str, Any]:
+def _compiler_options(hot: bool) -> dict[str, Any]:
     """Those of the wanted options that this version of XLA knows. None changes a result."""
 
     def accepted(options: dict[str, Any]) -> bool:
@@ -35,9 +36,10 @@ def _compiler_options() -> dict[str, Any]:
             return False
         return True
 
-    if accepted(_WANTED_OPTIONS):
-        return _WANTED_OPTIONS
-    return {name: value for name, value in _WANTED_OPTIONS.items() if accepted({name: value})}
+    wanted = _WANTED_OPTIONS | (_QUICK_TO_RUN if hot else _QUICK_TO_COMPILE)
+    if accepted(wanted):
+        return wanted
+    return {name: value for name, value in wanted.items() if accepted({name: value})}
 
 
 def keep(values: Result) -> Result:
@@ -57,8 +59,9 @@ class Kernel(Generic[Result]):
     Precision is set around each call, never globally: the host program may use JAX too.
     """
 
-    def __init__(self, function: Callable[..., Result]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Result], hot: bool = False) -> None:
+        """A `hot` kernel spends its time in long elementwise loops."""
+        self.function, self._hot = function, hot
         self._executables = Memo()
 
     def compiled_for(self, *args: Any) -> Any:
@@ -67,7 +70,7 @@ class Kernel(Generic[Result]):
 
         def build() -> Any:
             with jax.enable_x64():
-                jitted = jax.jit(self.function, compiler_options=_compiler_options())
+                jitted = jax.jit(self.function, compiler_options=_compiler_options(self._hot))
                 return jitted.lower(*args).compile()
 
         return self._executables.get(signature, build)

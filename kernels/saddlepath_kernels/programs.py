@@ -67,6 +67,10 @@ class Sparse:
         for position, key in enumerate(keys):
             self._source[key] = position
 
+    def dense_rows(self, values: Array) -> Array:
+        """From [point, entry] to [point, ...]."""
+        return jnp.pad(values, ((0, 0), (0, 1))).at[:, self._source].get(mode="promise_in_bounds")
+
     def dense(self, values: Array) -> Array:
         if isinstance(values, np.ndarray):
             return np.append(values, 0.0)[self._source]

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from saddlepath_kernels.compilation import Floats
 
@@ -28,6 +28,40 @@ def normal_rule(dimension: int, budget: int) -> Quadrature:
     weights = weights / weights.sum()
     values, vectors = np.linalg.eigh((nodes * weights) @ nodes.T)
     return Quadrature((vectors / np.sqrt(values)) @ vectors.T @ nodes, weights)
+
+
+def random_rules(
+    dimension: int, count: int, random: np.random.Generator, budget: int = 32
+) -> Quadrature:
+    """`count` rules of about `budget` nodes: nodes[dimension, rule, node], weights[rule, node].
+
+    Their errors are independent and average to nothing, so a regression removes them. With many
+    shocks they are the randomised monomial rules of Genz and Monahan (1998): a fixed radius would
+    misprice every kink in the same direction.
+    """
+    if dimension <= 2:
+        nodes, weights = normal_rule(dimension, budget * 2 // 3 if dimension == 1 else budget + 4)
+        return Quadrature(turned(nodes, count, random), np.tile(weights, (count, 1)))
+    frames = max(1, round(budget / 2 / dimension))
+    axes = dimension * frames
+    half = np.concatenate([turned(np.eye(dimension), count, random) for _ in range(frames)], 2)
+    strata = random.permuted(np.tile(np.arange(axes), (count, 1)), axis=1)
+    table = chdtri(dimension + 2, (np.arange(64 * axes) + 0.5) / (64 * axes))
+    squares = table[64 * strata + random.integers(64, size=strata.shape)]
+    half, weights = half * np.sqrt(squares), 0.5 / frames / squares
+    rest = np.tile(0.5 - weights.sum(1, keepdims=True), 2)  # two, to keep the count even
+    nodes = np.concatenate([half, -half, np.zeros((dimension, count, 2))], 2)
+    return Quadrature(nodes, np.hstack([weights, weights, rest]))
+
+
+def turned(nodes: Floats, count: int, random: np.random.Generator) -> Floats:
+    """[dimension, copy, node]: copies of a rule, each rotated at random."""
+    dimension = len(nodes)
+    if not dimension:
+        return np.zeros((0, count, 1))
+    rotations = np.linalg.qr(random.standard_normal((min(count, 256), dimension, dimension)))[0]
+    copies = (rotations @ nodes)[random.integers(len(rotations), size=count)].swapaxes(0, 1)
+    return np.asarray(copies * random.choice([-1.0, 1.0], (dimension, count, 1)))
 
 
 def _product(dimension: int, count: int) -> tuple[Floats, Floats]:

@@ -47,6 +47,18 @@ class Dynamics(ABC):
     def advance_block(self, state: Floats, shocks: Floats, periods: int) -> tuple[Floats, Paths]:
         """Use the first `periods` of shocks[BLOCK, shock, path], for one path or `lanes`."""
 
+    def settling(self) -> tuple[Floats, int]:
+        """A state of `lanes` paths, and the periods after which they have forgotten it."""
+        return np.repeat(self.start(self.economy.steady_state), self.lanes, axis=-1), self.burn_in
+
+    def branch(self, state: Floats, nodes: Floats) -> Paths:
+        """The next period at nodes[shock, path, node], with [path, node] as the last axes."""
+        _, paths, count = nodes.shape
+        shocks = nodes.reshape(1, len(nodes), paths * count)
+        _, ahead = self.advance(np.repeat(state, count, axis=-1), shocks)
+        unfolded: Paths = jax.tree.map(lambda x: x[0].reshape(*x.shape[1:-1], paths, count), ahead)
+        return unfolded
+
     def advance(self, state: Floats, shocks: Floats) -> tuple[Floats, Paths]:
         """Any number of periods and paths."""
         periods, _, count = shocks.shape
@@ -86,8 +98,8 @@ def ergodic_stretches(
         half = factor @ random.standard_normal((periods, len(factor), dynamics.lanes // 2))
         return np.concatenate([half, -half], axis=2)
 
-    state = np.repeat(dynamics.start(dynamics.economy.steady_state), dynamics.lanes, axis=-1)
-    for _ in range(0, burn_in or dynamics.burn_in, BLOCK):
+    state, needed = dynamics.settling()
+    for _ in range(0, burn_in or needed, BLOCK):
         state, _ = dynamics.advance(state, draw(BLOCK))
     for _ in range(count):
         shocks = draw(length)

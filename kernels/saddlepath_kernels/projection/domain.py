@@ -36,6 +36,11 @@ class Domain(NamedTuple):
         warped = xp.asinh(inside) + (scaled - inside) / xp.sqrt(1 + inside * inside)
         return (warped - self.low[:, None]) / (self.high - self.low)[:, None]
 
+    def moved(self, origin: Floats, target: Floats) -> "Domain":
+        """The same shape, with `target` where `origin` was."""
+        shift = np.where(self.in_logs, np.log(np.abs(target / origin)), target - origin)
+        return self._replace(centre=self.centre + self.shear @ shift)
+
     def from_unit(self, unit: Floats) -> Floats:
         warped = self.low[:, None] + unit * (self.high - self.low)[:, None]
         inside = warped.clip(self.low[:, None], self.high[:, None])

@@ -9,10 +9,9 @@ from jax import lax
 
 from saddlepath_kernels.analysis.dynamics import BLOCK, Dynamics, Paths
 from saddlepath_kernels.calibration import Economy
-from saddlepath_kernels.compilation import Array, Floats, Kernel, keep
+from saddlepath_kernels.compilation import Array, Floats, Kernel, take
 from saddlepath_kernels.programs import stacked
-from saddlepath_kernels.projection.approximation import Approximation
-from saddlepath_kernels.projection.period import Period, solve_period
+from saddlepath_kernels.projection.period import Expectations, period_after, solve_period
 from saddlepath_kernels.projection.system import PeriodSystem, Setting
 
 _REACH = 0.1  # of the domain's width: how far beyond it extrapolation is taken on trust
@@ -23,36 +22,41 @@ class Block(NamedTuple):
     states: Array  # [period, state, path]
 
 
+def beyond_reach(unit: Array) -> Array:
+    return (abs(unit - 0.5) > 0.5 + _REACH).any(0)
+
+
+def persistence(states: Floats, scale: Floats) -> float:
+    """The slowest root that states[period, state, path] show."""
+    lag = min(16, len(states) // 2)
+    centred = states - states.mean((0, 2), keepdims=True)
+    variance = (centred * centred).mean((0, 2)) + (1e-9 * scale) ** 2
+    memory = np.nan_to_num((centred[lag:] * centred[:-lag]).mean((0, 2)) / variance)
+    return float(memory.max(initial=0) ** (1 / lag))
+
+
 def advance(
     system: PeriodSystem,
     setting: Setting,
-    approximation: Approximation,
+    approximation: Expectations,
     levels: Array,
+    guess: Array,
     shocks: Array,
     periods: Array,
 ) -> tuple[Array, Block]:
     """A path whose period has no solution is marked, and goes on from the steady state."""
-    law = system.law
-    rest = setting.constants[-len(levels) :, None][law.process_rows]
-    in_logs, order = law.in_logs[:, None], np.argsort([*system.unknown_rows, *law.process_rows])
 
-    def one_period(levels: Array, shock: Array) -> tuple[Array, Block]:
-        processes, lagged = levels[law.process_rows], levels[system.lagged_rows]
-        gaps = jnp.where(in_logs, jnp.log(processes / rest), processes - rest)
-        drivers = setting.from_lags @ gaps + setting.from_shocks @ shock
-        guess = levels[system.unknown_rows]
-        period = Period(setting, approximation, lagged, keep(drivers))
-        unknowns, solved = solve_period(system, period, guess, 1e-8)
-        gaps = drivers[: len(rest)]
-        processes = jnp.where(in_logs, rest * jnp.exp(gaps), rest + gaps)
-        values = system.bind(setting.constants, lagged, drivers, unknowns)
+    def one_period(levels: Array, shock: Array, guess: Array) -> tuple[Array, Block]:
+        period = period_after(system, setting, approximation, levels, shock)
+        unknowns, solved = solve_period(system, period, guess[system.unknown_rows], 1e-8)
+        values = system.bind(setting.constants, period.lagged, period.drivers, unknowns)
         state = stacked([values[s] for s in system.state], len(solved))
-        outside = (jnp.abs(approximation.domain.to_unit(state, jnp) - 0.5) > 0.5 + _REACH).any(0)
-        levels = jnp.concatenate([unknowns, processes])[order]
+        outside = beyond_reach(approximation.domain.to_unit(state, jnp))
+        levels = system.levels(setting, unknowns, period.drivers)
         return levels, Block(Paths(levels, ~solved, outside & solved), state)
 
     def record(t: Array, carry: tuple[Array, Block]) -> tuple[Array, Block]:
-        levels, now = one_period(carry[0], shocks[t])
+        levels, now = one_period(carry[0], shocks[t], jnp.where(t == 0, guess, carry[0]))
         return levels, jax.tree.map(lambda past, new: past.at[t].set(new), carry[1], now)
 
     flags = jnp.zeros((BLOCK, levels.shape[1]), bool)
@@ -70,7 +74,7 @@ class GlobalDynamics(Dynamics):
         kernel: Kernel[tuple[Array, Block]],
         economy: Economy,
         setting: Setting,
-        approximation: Approximation,
+        approximation: Expectations,
         burn_in: int,
     ) -> None:
         self._kernel, self._setting = kernel, setting
@@ -95,4 +99,10 @@ class GlobalDynamics(Dynamics):
     def advance_with_states(
         self, state: Floats, shocks: Floats, periods: int
     ) -> tuple[Floats, Block]:
-        return self._kernel(self._setting, self.approximation, state, shocks, periods)
+        return self._kernel(self._setting, self.approximation, state, state, shocks, periods)
+
+    def search(self, before: Floats, shocks: Floats, guess: Floats) -> tuple[Floats, Paths]:
+        """One period from a given guess, for one path or `lanes`."""
+        padded = np.pad(shocks[None], ((0, BLOCK - 1), (0, 0), (0, 0)))
+        levels, block = self._kernel(self._setting, self.approximation, before, guess, padded, 1)
+        return levels, take(block.paths, 0)

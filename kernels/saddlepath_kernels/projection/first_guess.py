@@ -19,6 +19,7 @@ class FirstGuess:
         self._slopes = np.zeros((len(system.unknowns), width))
         if rule is not None:
             self._slopes = rule.linear[system.unknown_rows]
+        self.impact = self._slopes[:, len(system.lagged) :] @ setting.from_shocks
         self._has_rule = rule is not None
         rest = system.at_rest(economy)
         self.state_at_rest = np.array([rest[s] for s in system.state], float)
@@ -30,8 +31,8 @@ class FirstGuess:
         gaps = np.vstack([lagged - self._lagged_rest, drivers])
         return np.asarray(self._setting.anchor[:, None] + self._slopes @ gaps)
 
-    def expectations(self, states: Floats) -> Floats:
-        """Linear in the states; one that starts away from zero never crosses it."""
+    def line(self) -> tuple[Floats, Floats]:
+        """The expectations in the steady state, and their slopes [expectation, state]."""
         rest, size = self.state_at_rest[:, None], 1e-6 * self.state_scale
         probes = np.hstack([rest, rest + np.diag(size)])
         lagged, processes = self._system.carried(probes)
@@ -40,8 +41,12 @@ class FirstGuess:
             self._setting.constants, probes, drivers, self.unknowns(lagged, drivers)
         )
         values = evaluate_stacked(self._system.integrands, ahead).reshape(-1, probes.shape[1])
-        level = values[:, :1]
-        change = self._has_rule * np.nan_to_num((values[:, 1:] - level) / size) @ (states - rest)
+        return values[:, 0], self._has_rule * np.nan_to_num((values[:, 1:] - values[:, :1]) / size)
+
+    def expectations(self, states: Floats) -> Floats:
+        """Linear in the states; one that starts away from zero never crosses it."""
+        level, slopes = self.line()
+        level, change = level[:, None], slopes @ (states - self.state_at_rest[:, None])
         substantial = np.abs(level) > 0.1 * self._setting.expectation_scale[:, None]
         growth = np.exp(np.clip(change / np.where(substantial, level, 1), -3, 3))
         return np.asarray(np.where(substantial, level * growth, level + change))

@@ -10,22 +10,37 @@ import numpy as np
 from jax import lax
 
 from saddlepath_kernels.compilation import Array, keep
-from saddlepath_kernels.programs import inlined, stacked
+from saddlepath_kernels.programs import Sparse, inlined, stacked
 from saddlepath_kernels.projection.approximation import Approximation
+from saddlepath_kernels.projection.regression import Regression
 from saddlepath_kernels.projection.system import PeriodSystem, Setting
 from saddlepath_models.graph.expressions import Symbol
 
 _BOLD_STEPS = 8  # full Newton steps from the guess, before a careful search from the anchor
 _MAX_STEPS = 80
+_FEW_UNKNOWNS = 10  # up to here, one operation for each entry of a Jacobian is quickest
+
+Expectations = Approximation | Regression
 
 
 class Period(NamedTuple):
     """All that is given when a period is solved."""
 
     setting: Setting
-    approximation: Approximation
+    approximation: Expectations
     lagged: Array
     drivers: Array
+
+
+def period_after(
+    system: PeriodSystem,
+    setting: Setting,
+    approximation: Expectations,
+    levels: Array,
+    shocks: Array,
+) -> Period:
+    drivers = system.drivers_after(setting, levels, shocks)
+    return Period(setting, approximation, levels[system.lagged_rows], keep(drivers))
 
 
 class _Search(NamedTuple):
@@ -65,7 +80,7 @@ def solve_period(
         step = keep(-scale * _solve_small(jacobian, residual))
         usable = valid & jnp.isfinite(merit + sum(step))
         # Far off the grid, extrapolation makes roots of its own, and a bold step may land on one.
-        unit = period.approximation.domain.to_unit(_end_state(system, nearer, trial), jnp)
+        unit = period.approximation.domain.to_unit(end_state(system, nearer, trial), jnp)
         trusted = jnp.where(careful, left == 0, (jnp.abs(unit - 0.5) < 1).all(0))
         # A search stuck at a jump or a kink moves on rather than shrink for ever.
         accepted = usable & (~careful | advancing | (merit < state.merit) | (state.length < 0.01))
@@ -91,7 +106,7 @@ def solve_period(
     # Reaching the guess as a step from the anchor lets an impossible guess be backed out of.
     found = _Search(anchor, ones, guess - anchor, ones, jnp.inf * ones, ones < 0, jnp.array(0))
     found = lax.while_loop(unfinished, search, found) if len(columns) else found._replace(done=True)
-    unknowns = keep(_all_unknowns(system, period, found.point))
+    unknowns = keep(all_unknowns(system, period, found.point, 1e-11))
     done = found.done & jnp.isfinite(unknowns).all(0)
     return jnp.where(done, unknowns, setting.anchor[:, None]), done
 
@@ -103,26 +118,26 @@ def _givens(system: PeriodSystem, period: Period, point: Array) -> dict[Symbol, 
     return system.bind(period.setting.constants, period.lagged, period.drivers, now)
 
 
-def _end_state(system: PeriodSystem, period: Period, point: Array) -> Array:
+def end_state(system: PeriodSystem, period: Period, point: Array) -> Array:
     values = _givens(system, period, point)
     return stacked([values[s] for s in system.state], point.shape[1])
 
 
-def _bind(
+def bind_point(
     system: PeriodSystem, period: Period, point: Array, sloped: range
 ) -> tuple[dict[Symbol, Array], list[Array]]:
     """Every symbol's value at a point, and the expectations' slopes in the states in `sloped`."""
     values = _givens(system, period, point)
-    expected, slopes = keep(period.approximation(_end_state(system, period, point), sloped))
+    expected, slopes = keep(period.approximation(end_state(system, period, point), sloped))
     return values | dict(zip(system.expectations, expected, strict=True)), slopes
 
 
-def _all_unknowns(system: PeriodSystem, period: Period, point: Array) -> Array:
-    """A variable within rounding of a bound is put exactly on it."""
-    results = inlined(system.reduced.results, _bind(system, period, point, range(0))[0])
+def all_unknowns(system: PeriodSystem, period: Period, point: Array, rounding: float) -> Array:
+    """A variable within `rounding` of a bound is put exactly on it."""
+    results = inlined(system.reduced.results, bind_point(system, period, point, range(0))[0])
     unknowns, bounds = results[: len(system.unknowns)], results[len(system.unknowns) :]
     for (_, column, side, _), bound in zip(system.limits, bounds, strict=True):
-        near = side * (unknowns[column] - bound) < 1e-11 * period.setting.unknown_scale[column]
+        near = side * (unknowns[column] - bound) < rounding * period.setting.unknown_scale[column]
         unknowns[column] = jnp.where(near, bound, unknowns[column])
     return stacked(unknowns, point.shape[1])
 
@@ -133,28 +148,12 @@ def _linearise(
     """The scaled residual, its slopes in the scaled unknowns, and whether signs are as at rest."""
     setting, reduced = period.setting, system.reduced
     count, points = point.shape
-    sloped = range(int(system.is_driver.sum()), len(system.state))
-    values, by_state = _bind(system, period, point, sloped)
-    through = {system.state[i]: slope for i, slope in zip(sloped, by_state, strict=True)}
+    values, by_state = bind_point(system, period, point, system.sloped)
+    row_scale, column_scale = system.reduced_scales(setting)
     functions = inlined(reduced.functions, values)
-
-    slopes: list[list[Array]] = [[0.0] * count for _ in functions]
-    partials = inlined([*reduced.slopes.values()], values)
-    for (row, argument), partial in zip(reduced.slopes, partials, strict=True):
-        if argument < count:
-            slopes[row][argument] += partial
-            continue
-        for j, column in enumerate(reduced.columns):
-            if system.unknowns[column] in through:
-                slopes[row][j] += partial * through[system.unknowns[column]][argument - count]
-
-    scales = [setting.equation_scale[row] for row in reduced.rows]
-    scales += [setting.unknown_scale[limit.column] for limit in system.limits]
-    column_scale = setting.unknown_scale[np.array(reduced.columns), None]
-    residual = [function / scale for function, scale in zip(functions, scales, strict=True)]
-    rows = [
-        stacked(x, points) * column_scale / scale for x, scale in zip(slopes, scales, strict=True)
-    ]
+    residual = [function / scale for function, scale in zip(functions, row_scale, strict=True)]
+    slopes = _total_slopes(system, inlined([*reduced.slopes.values()], values), by_state, points)
+    rows = [x * column_scale[:, None] / scale for x, scale in zip(slopes, row_scale, strict=True)]
     residual, rows = keep((residual, rows))
     for gap, limit in enumerate(system.limits, count):
         row = reduced.rows.index(limit.row)
@@ -162,10 +161,39 @@ def _linearise(
         residual[row] = limit.side * both[0]
         rows[row] = both[1] * rows[gap] + both[2] * rows[row]
 
-    valid = jnp.ones(points, bool)
-    for guard, sign in zip(inlined(reduced.guards, values), setting.guard_sign, strict=True):
-        valid &= ~(guard * sign < 0)
+    valid = signs_hold(system, setting, values, points)
     return stacked(residual[:count], points), jnp.stack(rows[:count]), valid
+
+
+def _total_slopes(
+    system: PeriodSystem, partials: list[Array], by_state: Array, points: int
+) -> Array:
+    """[function][unknown, point], with the effects that pass through the expectations."""
+    reduced, count = system.reduced, len(system.reduced.columns)
+    if count > _FEW_UNKNOWNS:
+        shape = len(reduced.functions), count + len(system.expectations)
+        dense = Sparse(shape, list(reduced.slopes)).dense(stacked(partials, points))
+        chained = jnp.einsum("fep,uep->fup", dense[:, count:], system.by_column(by_state, points))
+        return dense[:, :count] + chained
+    through = {system.state[i]: slope for i, slope in zip(system.sloped, by_state, strict=True)}
+    slopes: list[list[Array]] = [[0.0] * count for _ in reduced.functions]
+    for (row, argument), partial in zip(reduced.slopes, partials, strict=True):
+        if argument < count:
+            slopes[row][argument] += partial
+            continue
+        for j, column in enumerate(reduced.columns):
+            if system.unknowns[column] in through:
+                slopes[row][j] += partial * through[system.unknowns[column]][argument - count]
+    return [stacked(row, points) for row in slopes]
+
+
+def signs_hold(
+    system: PeriodSystem, setting: Setting, values: dict[Symbol, Array], points: int
+) -> Array:
+    valid = jnp.ones(points, bool)
+    for guard, sign in zip(inlined(system.reduced.guards, values), setting.guard_sign, strict=True):
+        valid &= ~(guard * sign < 0)
+    return valid
 
 
 def _both(a: Array, b: Array, smooth: Array) -> tuple[Array, Array, Array]:

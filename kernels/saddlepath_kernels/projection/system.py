@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from saddlepath_kernels.calibration import Economy
@@ -24,6 +25,8 @@ from saddlepath_models.graph.expressions import (
     symbol,
     walk,
 )
+
+_FEW_UNKNOWNS = 20
 
 
 class Setting(NamedTuple):
@@ -87,12 +90,30 @@ class PeriodSystem:
         self._bounded = {self.unknowns[limit.column] for limit in self.limits}
         self._guards = self._sign_guards(residuals)
         self.reduced = self._reduce()
+        self.sloped = range(int(self.is_driver.sum()), len(self.state))  # the other states
+        count = len(self.reduced.rows)
+        gaps = {(x.row, x.side): gap for gap, x in enumerate(self.limits, count)}
+        bounded = sorted({limit.row for limit in self.limits})
+        # In `reduced.functions`: each condition's residual and gaps, or -1 for a missing bound.
+        self.condition_rows = (
+            np.array(
+                [
+                    [self.reduced.rows.index(x), gaps.get((x, 1), -1), gaps.get((x, -1), -1)]
+                    for x in bounded
+                ],
+                int,
+            )
+            .reshape(-1, 3)
+            .T
+        )
 
     def _reduce(self) -> Reduced:
         """States stay unknowns, since the expectations are functions of them."""
         plain = dict(enumerate(self.residuals))
         for limit in self.limits:
             plain.pop(limit.row, None)
+        if len(self.unknowns) > _FEW_UNKNOWNS:  # a formula would evaluate the expectations again
+            plain = {row: x for row, x in plain.items() if x.symbols.isdisjoint(self.expectations)}
         formulas, used = eliminate(plain, [s for s in self.unknowns if s not in self.state])
         columns = [i for i, unknown in enumerate(self.unknowns) if unknown not in formulas]
         rows = [row for row in range(len(self.residuals)) if row not in used]
@@ -122,6 +143,43 @@ class PeriodSystem:
         ahead = [s._replace(shift=1) for s in self.drivers + self.unknowns]
         symbols = [*self.space.model.constant_symbols, *self.state, *ahead]
         return dict(zip(symbols, [*constants, *state, *drivers, *unknowns], strict=True))
+
+    def reduced_scales(self, setting: Setting) -> tuple[Array, Array]:
+        """Of `reduced.functions`, and of `reduced.columns`."""
+        rows, columns = (np.array(x, int) for x in (self.reduced.rows, self.reduced.columns))
+        gaps = setting.unknown_scale[np.array([limit.column for limit in self.limits], int)]
+        return jnp.concatenate([setting.equation_scale[rows], gaps]), setting.unknown_scale[columns]
+
+    def watched(self, functions: Array, missing: float) -> Array:
+        """The conditions' residuals, then their distances to the lower and the upper bounds."""
+        rows = self.condition_rows.reshape(-1, *[1] * (functions.ndim - 1))
+        sign = np.repeat([1, 1, -1], len(rows) // 3).astype(functions.dtype).reshape(rows.shape)
+        return jnp.where(rows < 0, missing, sign * functions[rows.ravel()])
+
+    def by_column(self, slopes: Array, points: int) -> Array:
+        """Slopes [column, expectation, point], from those in the `sloped` states."""
+        states = [self.state[i] for i in self.sloped]
+        unknowns = [self.unknowns[column] for column in self.reduced.columns]
+        source = np.array([states.index(s) if s in states else len(states) for s in unknowns], int)
+        shape = len(states), len(self.expectations), points
+        return jnp.pad(jnp.reshape(jnp.asarray(slopes), shape), ((0, 1), (0, 0), (0, 0)))[source]
+
+    def _process_rest(self, setting: Setting) -> Array:
+        return setting.constants[-len(self.space.model.variables) :, None][self.law.process_rows]
+
+    def drivers_after(self, setting: Setting, levels: Array, shocks: Array) -> Array:
+        """From last period's `levels`, [variable, point]."""
+        processes, rest = levels[self.law.process_rows], self._process_rest(setting)
+        gaps = jnp.where(self.law.in_logs[:, None], jnp.log(processes / rest), processes - rest)
+        return setting.from_lags @ gaps + setting.from_shocks @ shocks
+
+    def levels(self, setting: Setting, unknowns: Array, drivers: Array) -> Array:
+        """[variable, point]"""
+        rest = self._process_rest(setting)
+        gaps = drivers[: len(rest)]
+        processes = jnp.where(self.law.in_logs[:, None], rest * jnp.exp(gaps), rest + gaps)
+        order = np.argsort([*self.unknown_rows, *self.law.process_rows])
+        return jnp.concatenate([unknowns, processes])[order]
 
     def carried(self, state: Floats) -> tuple[Floats, Floats]:
         """What [state, point] hands to the next period: lagged unknowns, and processes."""

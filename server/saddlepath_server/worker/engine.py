@@ -135,9 +135,7 @@ class Engine:
                 arrays = solutions.pack_global(self.projection.system, economy, solution)
                 report.put_solution(row, arrays)
             if verdict.ok:
-                dynamics = self.projection.dynamics(
-                    economy, solution.approximation, solution.burn_in
-                )
+                dynamics = self.projection.dynamics(economy, solution)
                 simulated_outputs(self.model, plan, dynamics, solution.accuracy, report, row)
             elif "accuracy" in plan.outputs:
                 report.put("accuracy", [row], solution.accuracy[None])
@@ -147,7 +145,7 @@ class Engine:
         dynamics: Dynamics
         if plan.method == "global":
             economy, solution = solutions.unpack_global(self.projection.system, task.solution)
-            dynamics = self.projection.dynamics(economy, solution.approximation, solution.burn_in)
+            dynamics = self.projection.dynamics(economy, solution)
             simulated_outputs(self.model, plan, dynamics, solution.accuracy, report, 0)
         elif plan.method == "piecewise":
             dynamics = self.piecewise.dynamics(*solutions.unpack_rule(self.model, 1, task.solution))

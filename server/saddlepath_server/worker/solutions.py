@@ -9,7 +9,10 @@ from saddlepath_kernels.compilation import Floats
 from saddlepath_kernels.perturbation.rule import Rule
 from saddlepath_kernels.projection.approximation import Approximation
 from saddlepath_kernels.projection.domain import Domain
-from saddlepath_kernels.projection.solver import GlobalSolution
+from saddlepath_kernels.projection.options import APPROXIMATIONS
+from saddlepath_kernels.projection.regression import Box, Regression
+from saddlepath_kernels.projection.solution import Bearings, GlobalSolution
+from saddlepath_kernels.projection.stepping import LANES
 from saddlepath_kernels.projection.system import PeriodSystem
 from saddlepath_models import Model
 from saddlepath_models.graph.printing import show
@@ -31,16 +34,23 @@ def pack_rule(model: Model, parameters: Floats, rule: Rule) -> Arrays:
 
 
 def pack_global(system: PeriodSystem, economy: Economy, solution: GlobalSolution) -> Arrays:
-    domain, sign, coefficients = solution.approximation
+    approximation, diagnostics = solution.approximation, solution.diagnostics
     states = [s.name + "(-1)" * (s.shift < 0) for s in system.state]
-    return {
+    arrays = {
         **_economy_arrays(system.space.model, economy),
-        **{name: Labelled(x, [states]) for name, x in domain._asdict().items()},
-        "sign": Labelled(sign, [[show(integrand, 3) for integrand in system.integrands]]),
-        "coefficients": Labelled(coefficients),
+        **{name: Labelled(x, [states]) for name, x in approximation.domain._asdict().items()},
+        "approximation": Labelled(np.zeros(1), [[solution.kind]]),
+        "sign": Labelled(approximation.sign, [[show(x, 3) for x in system.integrands]]),
         "burn_in": Labelled(np.array(solution.burn_in)),
         "accuracy": Labelled(solution.accuracy),
+        "diagnostics": Labelled(np.array([*diagnostics.values()], float), [[*diagnostics]]),
     }
+    if isinstance(approximation, Approximation):
+        return arrays | {"coefficients": Labelled(approximation.coefficients)}
+    assert solution.bearings is not None
+    parts = {name: getattr(approximation, name) for name in ("origin", "level", "slopes")}
+    parts |= vars(approximation.curve) | solution.bearings._asdict()
+    return arrays | {name: Labelled(np.asarray(x, float)) for name, x in parts.items()}
 
 
 class _Reader:
@@ -95,6 +105,27 @@ def unpack_rule(model: Model, order: int, arrays: Arrays) -> tuple[Economy, Rule
 
 def unpack_global(system: PeriodSystem, arrays: Arrays) -> tuple[Economy, GlobalSolution]:
     read, model = _Reader(arrays), system.space.model
+    kind = ["splines"]  # all that the first format had
+    if "approximation" in arrays:
+        kind = [label for axis in arrays["approximation"].labels for label in axis]
+    if len(kind) != 1 or kind[0] not in APPROXIMATIONS:
+        raise BadRequest("the solution's approximation is unknown to this server")
+    burn_in = int(read("burn_in", kind="i"))
+    if not 0 <= burn_in <= 100_000:
+        raise BadRequest("the solution's burn-in is impossible")
+    economy, accuracy = read.economy(model), read("accuracy", len(model.equations), 3)
+    if kind == ["splines"]:
+        return economy, GlobalSolution(_splines(system, read), burn_in, accuracy, {})
+    bearings = Bearings(
+        read("impact", len(system.unknowns), len(model.shocks)),
+        read("first_order", len(system.integrands), len(system.state) + 1),
+        read("settled", len(model.variables), LANES),
+    )
+    regression = _regression(system, kind[0], read)
+    return economy, GlobalSolution(regression, burn_in, accuracy, {}, bearings)
+
+
+def _splines(system: PeriodSystem, read: _Reader) -> Approximation:
     states, expectations = len(system.state), len(system.integrands)
     domain = Domain(
         read("in_logs", states, kind="b"),
@@ -102,9 +133,21 @@ def unpack_global(system: PeriodSystem, arrays: Arrays) -> tuple[Economy, Global
         *(read(name, states) for name in Domain._fields[2:]),
     )
     coefficients = read("coefficients", expectations, *[None] * states)
-    burn_in = int(read("burn_in", kind="i"))
-    if min(coefficients.shape[1:], default=4) < 4 or not 0 <= burn_in <= 100_000:
-        raise BadRequest("the solution's grid or burn-in is impossible")
-    approximation = Approximation(domain, read("sign", expectations), coefficients)
-    accuracy = read("accuracy", len(model.equations), 3)
-    return read.economy(model), GlobalSolution(approximation, burn_in, accuracy)
+    if min(coefficients.shape[1:], default=4) < 4:
+        raise BadRequest("the solution's grid is impossible")
+    return Approximation(domain, read("sign", expectations), coefficients)
+
+
+def _regression(system: PeriodSystem, kind: str, read: _Reader) -> Regression:
+    from saddlepath_kernels.projection.fitting import silent_curve  # equinox is slow to import
+
+    states, expectations = len(system.state), len(system.integrands)
+    blank = silent_curve(kind, states, expectations)
+    return Regression(
+        Box(read("corner", states), read("axes", states, states)),
+        read("sign", expectations),
+        read("origin", states),
+        read("level", expectations),
+        read("slopes", expectations, states),
+        type(blank)(**{name: read(name, *x.shape) for name, x in vars(blank).items()}),
+    )

@@ -1,0 +1,228 @@
+"""A regression on its way to a solution, with the paths that it learns from."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from saddlepath_kernels.calibration import Economy
+from saddlepath_kernels.compilation import Floats
+from saddlepath_kernels.projection import fitting
+from saddlepath_kernels.projection.exploration import Exploration, explore, wander
+from saddlepath_kernels.projection.problem import Problem
+from saddlepath_kernels.projection.regression import Regression, box_around
+from saddlepath_kernels.projection.smolyak import Smolyak
+from saddlepath_kernels.projection.solution import Bearings, GlobalSolution
+from saddlepath_kernels.projection.stepping import LANES, Ends, Stepper
+from saddlepath_kernels.projection.survey import Survey, sum_up
+from saddlepath_kernels.projection.swarm import SwarmDynamics
+from saddlepath_kernels.projection.trails import Trail, tamed
+
+_PERIOD_TOLERANCE = 2e-4
+_SCOUTING_PERIODS = 8
+_DISCOUNT = 0.8  # of later gaps: near 1 converges fast, near 0 adds no noise
+_HOMEBOUND = 2  # paths that start again from the steady state, as users' simulations do
+
+
+class Effort(NamedTuple):
+    periods: int  # of each path, in one turn
+    scouting: int  # short trails from the frontier of the visited states
+    memory: int  # turns whose paths are used
+    level_step: float  # the share of the lasting error to remove at once
+    sweeps: int  # of time iteration on the same paths
+    steps: int  # of training in each sweep; with none, only the linear weights move
+    rate: float
+
+
+@dataclass(frozen=True)
+class Apprentice:
+    """It never changes, so a solver can go back to an earlier one."""
+
+    problem: Problem
+    random: np.random.Generator
+    regression: Regression
+    first_order: Floats
+    ends: Ends
+    turns: tuple[tuple[Trail, ...], ...] = ()  # the first trail of each is the ergodic one
+    taught_scale: float = 0.0
+
+    @classmethod
+    def new(cls, kind: str, problem: Problem) -> "Apprentice":
+        guess, random = problem.guess, np.random.default_rng((problem.options.seed, 7))
+        sample = guess.sample(problem.economy.shock_factor, random)
+        level, slopes = guess.line()
+        # Logs suit marginal utilities and prices, but not what may come near zero.
+        least = np.maximum(2 * (slopes @ sample).std(1), 0.05 * problem.setting.expectation_scale)
+        sign = np.sign(level) * (np.abs(level) > least)
+        line = _as_fitted(sign, level, slopes)
+        regression = Regression(
+            *(box_around(sample, _least_spread(problem)), sign, guess.state_at_rest),
+            *(line[:, -1], line[:, :-1], fitting.silent_curve(kind, len(sample), len(sign))),
+        )
+        rest = problem.economy.steady_state, guess.state_at_rest
+        levels, states = (np.repeat(x[:, None], LANES, axis=1) for x in rest)
+        return cls(problem, random, regression, line, (levels, states))
+
+    @classmethod
+    def following(
+        cls, problem: Problem, economy: Economy, base: GlobalSolution
+    ) -> "Apprentice | None":
+        """The new linear rule with the base solution's departures from its own."""
+        old, origin = base.approximation, problem.guess.state_at_rest
+        assert isinstance(old, Regression)
+        assert base.bearings is not None
+        line = _as_fitted(old.sign, *problem.guess.line())
+        if not np.isfinite(line).all():
+            return None
+        change = line - base.bearings.first_order
+        regression = old._replace(
+            domain=old.domain._replace(corner=old.domain.corner + origin - old.origin),
+            origin=origin,
+            level=old.level + change[:, -1],
+            slopes=old.slopes + change[:, :-1],
+        )
+        then, now = economy.steady_state[:, None], problem.economy.steady_state[:, None]
+        settled = base.bearings.settled
+        scalable = (then * now > 0) & (settled * then >= 0).all(1, keepdims=True)
+        levels = np.where(
+            scalable, settled * now / np.where(scalable, then, 1), settled + now - then
+        )
+        states = np.repeat(origin[:, None], LANES, axis=1)
+        random = np.random.default_rng((problem.options.seed, 8))
+        return cls(problem, random, regression, line, (levels, states), taught_scale=1.0)
+
+    @property
+    def bearings(self) -> Bearings:
+        return Bearings(self.problem.guess.impact, self.first_order, self.ends[0])
+
+    def _stepper(self, regression: Regression) -> Stepper:
+        dynamics = self.problem.dynamics(regression, 0, self.bearings)
+        assert isinstance(dynamics, SwarmDynamics)
+        return dynamics.stepper
+
+    def _shocks(self, periods: int, scale: float) -> Floats:
+        factor = scale * self.problem.factor
+        return factor @ self.random.standard_normal((periods, factor.shape[1], LANES))
+
+    def at_scale(self, scale: float) -> "Apprentice":
+        """Stretched with the shocks. That is exact for a kink at the steady state."""
+        if self.taught_scale in (0, scale):
+            return self
+        factor, old, at_rest = scale / self.taught_scale, self.regression, self.first_order[:, -1]
+        level = at_rest + factor * (old.level - at_rest)
+        return replace(
+            self, regression=old._replace(level=level, curve=old.curve.stretched(factor))
+        )
+
+    def settled(self, periods: int, scale: float) -> "Apprentice":
+        """With its paths moved on, and nothing learned."""
+        if not periods:
+            return self
+        steps = wander(
+            self._stepper(self.regression), self.ends, self._shocks(periods, scale), 1e-3
+        )
+        return replace(self, ends=steps[-1].points.ends)
+
+    def survey(self, effort: Effort, scale: float) -> tuple["Apprentice", Survey]:
+        problem, stepper = self.problem, self._stepper(self.regression)
+
+        def explored(start: Ends, periods: int) -> Exploration:
+            shocks, factor = self._shocks(periods, scale), scale * problem.factor
+            given = _PERIOD_TOLERANCE, self.random, problem.monitor.checkpoint
+            return explore(stepper, self.regression, start, shocks, factor, *given)
+
+        levels, states = (x.copy() for x in self.ends)
+        homebound = self.random.choice(LANES, _HOMEBOUND)
+        levels[:, homebound] = problem.economy.steady_state[:, None]
+        states[:, homebound] = self.regression.origin[:, None]
+        found = explored((levels, states), effort.periods)
+        trails = [found.trail]
+        for _ in range(effort.scouting):
+            trails.append(explored(self._frontier(found, stepper, scale), _SCOUTING_PERIODS).trail)
+        if problem.options.cover and scale == 1:
+            trails += [explored(self._covering(), 4).trail for _ in range(effort.periods // 8)]
+        last = self.turns[-1][0] if self.turns and scale == self.taught_scale else None
+        survey = sum_up(problem, found, self.regression.sign, scale, last)
+        turn = tuple(x._replace(gaps=tamed(x.gaps, 20)) for x in trails)
+        turns = (*self.turns, turn)[-effort.memory :]
+        while sum(x.usable.sum() for turn in turns for x in turn) > fitting.CAPACITY and turns[1:]:
+            turns = turns[1:]
+        return replace(self, ends=found.steps[-1].points.ends, turns=turns), survey
+
+    def _frontier(self, found: Exploration, stepper: Stepper, scale: float) -> Ends:
+        """Paths that start a little beyond the extremes that each state has reached.
+
+        A simulation longer than the solver's goes there, and a fit that has never been there may
+        leave a period with no solution.
+        """
+        ends = [step.points.ends for step in found.steps]
+        levels, states = (np.stack(x, 1) for x in zip(*ends, strict=True))
+        system, lanes = self.problem.system, np.arange(LANES)
+        rows = np.array(system.sloped or range(len(states)))
+        directions = self.random.permutation(np.resize(np.arange(2 * len(rows)), LANES))
+        reach = np.concatenate([states[rows], -states[rows]])[directions]
+        paths = np.argsort(-reach.max(1), axis=1)[lanes, self.random.integers(3, size=LANES)]
+        periods = reach[lanes, :, paths].argmax(1)
+        chosen, centre = levels[:, periods, paths], np.median(levels, (1, 2))[:, None]
+        stretch = self.random.uniform(0.1, 0.5, LANES)
+        farther = chosen + stretch * (chosen - centre)
+        farther = np.where(farther * centre > 0.25 * chosen * centre, farther, chosen)
+        start = farther, states[:, periods, paths]
+        return wander(stepper, start, self._shocks(1, scale), 1e-3)[-1].points.ends
+
+    def _covering(self) -> Ends:
+        """Paths that start within the user's ranges."""
+        levels, states = (x.copy() for x in self.ends)
+        for name, (low, high) in self.problem.options.cover.items():
+            values = low + (high - low) * self.random.beta(0.5, 0.5, LANES)
+            row, states[row] = self.problem.as_state(name, values)
+            levels[self.problem.system.space.model.variables.index(name)] = values
+        return levels, states
+
+    def taught(self, effort: Effort, survey: Survey, damping: float) -> "Apprentice":
+        regression = self.regression
+        polynomial = isinstance(regression.curve, Smolyak)
+        if effort.steps:
+            visited = np.hstack([x.usable_of(x.states) for turn in self.turns for x in turn])
+            domain = box_around(visited, _least_spread(self.problem))
+            regression = regression._replace(domain=domain)
+        # Later gaps make one fit worth many sweeps, but a network would learn their noise.
+        for sweep in range(1 if polynomial else effort.sweeps):
+            lesson = self._lesson(regression, survey, _DISCOUNT * polynomial, damping)
+            if not effort.steps:
+                regression = fitting.adjusted(regression, lesson)
+            elif polynomial:
+                regression = fitting.fit_polynomials(regression, lesson)
+            else:
+                given = effort.steps, effort.rate, not (self.taught_scale or sweep), self.random
+                regression = fitting.fit_network(regression, lesson, *given)
+        if effort.level_step:
+            # A fit leaves a mean gap, which a slow root turns into an error many times its size.
+            fitted = self._stepper(regression).fitted
+            gaps = np.hstack([x.gaps_if(fitted(x.states))[:, x.usable] for x, *_ in self.turns])
+            step = damping * effort.level_step * survey.amplification @ gaps.mean(1)
+            regression = regression._replace(level=regression.level + step)
+        return replace(self, regression=regression, taught_scale=survey.scale)
+
+    def _lesson(
+        self, regression: Regression, survey: Survey, discount: float, damping: float
+    ) -> fitting.Lesson:
+        fitted, parts = self._stepper(regression).fitted, []
+        for trail in (trail for turn in self.turns for trail in turn):
+            assumed = fitted(trail.states)
+            total = tamed(trail.accumulated(trail.gaps_if(assumed), discount), 8)
+            parts.append([trail.usable_of(x) for x in (trail.states, assumed, damping * total)])
+        states, current, corrections = map(np.hstack, zip(*parts, strict=True))
+        least = _least_spread(self.problem)
+        return fitting.Lesson(states, current, corrections, least, survey.importance)
+
+
+def _as_fitted(sign: Floats, level: Floats, slopes: Floats) -> Floats:
+    """[expectation, state + 1]"""
+    with np.errstate(all="ignore"):
+        in_logs = np.column_stack([slopes / level[:, None], np.log(sign * level)])
+    return np.where(sign[:, None] == 0, np.column_stack([slopes, level]), in_logs)
+
+
+def _least_spread(problem: Problem) -> Floats:
+    return np.asarray(1e-5 * problem.guess.state_scale)

@@ -1,0 +1,173 @@
+"""Solve on the states that the economy visits, with polynomials or a network.
+
+Simulating and fitting take turns. The shocks grow to their size first; then each stage takes
+larger samples and longer fits, for as long as that pays.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from saddlepath_kernels.analysis.dynamics import burn_in_for
+from saddlepath_kernels.calibration import Economy
+from saddlepath_kernels.projection.apprentice import Apprentice, Effort
+from saddlepath_kernels.projection.judgement import (
+    NO_EQUILIBRIUM,
+    Candidate,
+    Judged,
+    bias_limit,
+    judge,
+)
+from saddlepath_kernels.projection.problem import Problem
+from saddlepath_kernels.projection.solution import GlobalSolution
+from saddlepath_kernels.projection.survey import Survey
+
+_CLIMB = Effort(periods=16, scouting=0, memory=1, level_step=0, sweeps=2, steps=150, rate=1e-2)
+_STAGES = (
+    Effort(periods=24, scouting=1, memory=2, level_step=0.4, sweeps=3, steps=300, rate=1.5e-2),
+    Effort(periods=48, scouting=2, memory=2, level_step=0.6, sweeps=3, steps=600, rate=1.5e-2),
+    Effort(periods=96, scouting=3, memory=3, level_step=0.8, sweeps=3, steps=1200, rate=1.2e-2),
+)
+_POLISH = Effort(periods=160, scouting=5, memory=4, level_step=0.8, sweeps=2, steps=3000, rate=8e-3)
+_NUDGE = Effort(periods=24, scouting=0, memory=3, level_step=0.8, sweeps=2, steps=0, rate=0)
+_FIRST_SCALE, _LEAST_SCALE, _GROWTH = 0.25, 0.005, 1.42
+_WORTHWHILE = 0.8  # a stage goes on while each turn leaves less than this share of the error
+_MOST_TURNS = 12  # of one stage
+_MOST_SETBACKS = 6
+_TOLERABLE_FAILURES = 0.01  # share of periods, while the solution is still rough
+
+
+class _GiveUp(Exception):
+    """With the reason."""
+
+
+class _Safe(NamedTuple):
+    """The latest state of affairs whose simulation went well."""
+
+    apprentice: Apprentice
+    survey: Survey
+
+
+def solve_on_paths(
+    kind: str, problem: Problem, start: tuple[Economy, GlobalSolution] | None
+) -> Judged | None:
+    """None if `start` is of no use."""
+    apprentice = Apprentice.following(problem, *start) if start else Apprentice.new(kind, problem)
+    if apprentice is None:
+        return None
+    run, trouble = _Run(problem, apprentice), ""
+    try:
+        if start:
+            run.nudge(10 ** start[1].accuracy[:, 0].max())
+        else:
+            run.climb()
+            run.refine(0)
+    except _GiveUp as error:
+        if start:
+            return None
+        trouble = str(error)
+    return judge(problem, run.candidate(trouble))
+
+
+class _Run:
+    def __init__(self, problem: Problem, apprentice: Apprentice) -> None:
+        self.problem, self.monitor, self.apprentice = problem, problem.monitor, apprentice
+        self.safe: _Safe | None = None
+        self.setbacks, self.damping = 0, 1.0
+        self.pace = 0.0  # seconds for each period of the last turn
+
+    def candidate(self, trouble: str) -> Candidate:
+        apprentice = self.safe.apprentice if trouble and self.safe else self.apprentice
+        burn_in = burn_in_for(self.safe.survey.persistence if self.safe else 0)
+        nodes = {0: 1, 1: 128}.get(self.problem.factor.shape[1], 228)
+        return Candidate(apprentice.regression, burn_in, nodes, trouble, 0.0, apprentice.bearings)
+
+    def climb(self) -> None:
+        """Grow the shocks, by smaller steps whenever periods start to fail."""
+        scale, growth, novice = _FIRST_SCALE, _GROWTH, self.apprentice
+        while self.monitor.seconds_left > 0:
+            reached = self.safe.survey.scale if self.safe else 0.0
+            if reached == 1:
+                return
+            if self._turn("growing the shocks", _CLIMB, scale, settle=8 if reached else 48):
+                scale = min(1, scale * growth)
+            elif reached:
+                growth = growth**0.6
+                scale = reached
+            else:
+                scale, self.apprentice, self.setbacks = scale / 4, novice, 0
+                if scale < _LEAST_SCALE:
+                    raise _GiveUp(
+                        f"periods have no solution even with tiny shocks; {NO_EQUILIBRIUM}"
+                    )
+        raise _GiveUp("the time budget ran out before the shocks had their full size; allow more")
+
+    def refine(self, first_stage: int) -> None:
+        for stage in _STAGES[first_stage:]:
+            if self._improve(stage, _WORTHWHILE):
+                return
+        assert self.safe is not None
+        doubtful = self.safe.survey.error > 0.9 * self.problem.tolerance
+        self._improve(_POLISH, 0.95, turns=_MOST_TURNS if doubtful else 1)
+        if self.safe.survey.drift > 1 and self.monitor.seconds_left > 0:
+            raise _GiveUp("the simulated states keep drifting, so the model may not be stationary")
+
+    def nudge(self, base_error: float) -> None:
+        """From a solution at nearby parameters, whose accuracy is good enough again."""
+        enough = min(max(1.3 * base_error, self.problem.aim), self.problem.tolerance)
+        self.apprentice = self.apprentice.settled(16, 1.0)
+        if not self._improve(_NUDGE, 0.9, enough):
+            self.refine(1)
+
+    def _improve(
+        self,
+        effort: Effort,
+        worthwhile: float,
+        enough: float | None = None,
+        turns: int = _MOST_TURNS,
+    ) -> bool:
+        """Whether the solve is over."""
+        for turn in range(turns):
+            if self.monitor.seconds_left < self.pace * effort.periods:
+                return True
+            before = self.safe.survey.error if self.safe else np.inf
+            survey = self._turn("refining", effort, 1.0)
+            if survey is None:
+                continue
+            steady = survey.drift < 0.5 and survey.bias < bias_limit(self.problem) / 2
+            if steady and survey.error < (enough or 0.8 * self.problem.aim):
+                return True
+            if survey.error > worthwhile * before and survey.drift < 1 and turn:
+                break
+        return False
+
+    def _turn(self, stage: str, effort: Effort, scale: float, settle: int = 0) -> Survey | None:
+        """Simulate and learn; after a simulation that went badly, learn again more gently."""
+        started = self.monitor.seconds
+        apprentice, survey = (
+            self.apprentice.at_scale(scale).settled(settle, scale).survey(effort, scale)
+        )
+        self.monitor.tell(stage, scale, survey.error)
+        last = self.safe.survey if self.safe else None
+        expected = last.error * (scale / last.scale) ** 2 if last else np.inf
+        failing = survey.failed_share > _TOLERABLE_FAILURES
+        good = not failing and survey.error < 4 * expected + self.problem.aim
+        if good:
+            self.safe, self.damping = _Safe(apprentice, survey), min(1, 1.3 * self.damping)
+        elif self.safe is None:
+            return None
+        else:
+            self.setbacks, self.damping = self.setbacks + 1, self.damping / 2
+            if self.setbacks > _MOST_SETBACKS:
+                cause = "many periods have no solution" if failing else "the iteration diverges"
+                size = (
+                    f" once the shocks pass {last.scale:.0%} of their size"
+                    if last and last.scale < 1
+                    else ""
+                )
+                raise _GiveUp(f"{cause}{size}; {NO_EQUILIBRIUM}")
+        self.apprentice = self.safe.apprentice.taught(effort, self.safe.survey, self.damping)
+        self.pace = (
+            (self.monitor.seconds - started) / effort.periods if self.setbacks or last else 0
+        )
+        return survey if good else None

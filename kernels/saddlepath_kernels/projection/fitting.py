@@ -1,0 +1,155 @@
+"""Fit a regression to corrected expectations."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+import scipy.linalg
+
+from saddlepath_kernels.compilation import Array, Floats, Kernel
+from saddlepath_kernels.projection.network import Learner, Network, silent_network, train
+from saddlepath_kernels.projection.regression import Regression, whitening
+from saddlepath_kernels.projection.smolyak import Smolyak, sparse_degrees
+
+CAPACITY = 160_000  # samples; one size, so one compilation
+_PIECE = 2048
+_MARGIN = 1.1  # of the polynomials' cube, over the sample's range
+_train: Kernel[Learner] = Kernel(train, hot=True)
+_features: Kernel[Array] = Kernel(lambda curve, inputs: curve.features(inputs), hot=True)
+
+
+class Lesson(NamedTuple):
+    """In the units in which expectations are fitted."""
+
+    states: Floats  # [state, sample], path by path
+    fitted: Floats  # [expectation, sample]: what the regression says now
+    corrections: Floats
+    least_spread: Floats  # [state]
+    importance: Floats  # [equation, expectation]: the relative errors that a gap causes
+
+    def wanted_of_curve(self, regression: Regression) -> tuple[Floats, Floats]:
+        """A curve's inputs, and its targets."""
+        distances = self.states - regression.origin[:, None]
+        line = regression.level[:, None] + regression.slopes @ distances
+        return distances, self.fitted + self.corrections - line
+
+
+def silent_curve(kind: str, states: int, outputs: int) -> Network | Smolyak:
+    if kind == "network":
+        return silent_network(states, outputs, np.random.default_rng(0))
+    return Smolyak(
+        np.zeros((states, states + 1)), np.zeros((outputs, len(sparse_degrees(states)) + 1))
+    )
+
+
+def fit_network(
+    regression: Regression,
+    lesson: Lesson,
+    steps: int,
+    rate: float,
+    afresh: bool,
+    random: np.random.Generator,
+) -> Regression:
+    """Training is in standardised coordinates, which are then folded into the weights."""
+    distances, wanted = lesson.wanted_of_curve(regression)
+    centre, white = distances.mean(1), whitening(distances, lesson.least_spread, 5e-3)
+    inputs = white @ (distances - centre[:, None])
+    line = _line(inputs, wanted, 1e-6)
+    bends = wanted - line[:, :-1] @ inputs - line[:, -1:]
+    outer = whitening(bends, 1e-9, 1)
+    inner: Array = np.linalg.inv(outer)
+    # Errors count as the equations feel them, and each also by itself: it may last.
+    felt = lesson.importance @ inner / (np.abs(lesson.importance @ bends).mean() + 1e-12)
+    metric = np.vstack([felt, np.eye(len(outer))]).astype("f")
+    if afresh:
+        learner = (
+            silent_network(len(inputs), len(wanted), random),
+            outer @ _line(inputs, wanted, 0.03),
+        )
+    else:
+        network = regression.curve.composed(centre, np.linalg.inv(white), outer)
+        learner = network, outer @ _line(inputs, lesson.corrections, 0.03)
+    order = random.permutation(inputs.shape[1])[:CAPACITY]
+
+    def table(x: Floats) -> Floats:
+        return np.pad(x.T.astype("f")[order], ((0, CAPACITY - len(order)), (0, 0)))
+
+    network, line = _train(
+        jax.tree.map(lambda x: np.asarray(x, "f"), learner),
+        *(table(inputs), table(outer @ wanted), len(order), rate, steps, metric),
+    )
+    slopes = inner @ line[:, :-1] @ white
+    return regression._replace(
+        level=regression.level + inner @ line[:, -1] - slopes @ centre,
+        slopes=regression.slopes + slopes,
+        curve=network.composed(-white @ centre, white, inner),
+    )
+
+
+def fit_polynomials(regression: Regression, lesson: Lesson) -> Regression:
+    """Least squares on the simulated states, in a cube around `regression.domain`.
+
+    Collocation at Smolyak's nodes would ask for solutions in corners that have none.
+    """
+    distances, wanted = lesson.wanted_of_curve(regression)
+    domain = regression.domain
+    offset = domain.to_unit(regression.origin[:, None]) - 0.5
+    curve = Smolyak(2 / _MARGIN * np.hstack([domain.axes, offset]), np.zeros(0))
+    roughness = (sparse_degrees(len(distances)).sum(1) ** 2.0).clip(min=1e-3) ** 2
+    output = _ridge(curve, distances, wanted, roughness)
+    return regression._replace(curve=Smolyak(curve.to_cube, output))
+
+
+def adjusted(regression: Regression, lesson: Lesson) -> Regression:
+    """Only the weights that enter linearly move, so a small sample cannot undo a large one's."""
+    distances = lesson.states - regression.origin[:, None]
+    centre, white = distances.mean(1), whitening(distances, lesson.least_spread, 5e-3)
+    inputs = white @ (distances - centre[:, None])
+    line = _line(inputs, lesson.corrections, 0.01)
+    left = lesson.corrections - line[:, :-1] @ inputs - line[:, -1:]
+    curve, slopes = regression.curve, line[:, :-1] @ white
+    roughness = np.ones(curve.output.shape[1] - 1)
+    if isinstance(curve, Smolyak):
+        roughness = sparse_degrees(len(distances)).sum(1) ** 4.0
+    output = curve.output + _ridge(curve, distances, left, roughness)
+    return regression._replace(
+        level=regression.level + line[:, -1] - slopes @ centre,
+        slopes=regression.slopes + slopes,
+        curve=eqx.tree_at(lambda x: x.output, curve, output),
+    )
+
+
+def _line(inputs: Floats, targets: Floats, ridge: float) -> Floats:
+    """[target, input + 1], with the constant last. The inputs should be standardised."""
+    padded = np.vstack([inputs, np.ones(inputs.shape[1])])
+    gram = padded @ padded.T + ridge * inputs.shape[1] * np.diag([1.0] * len(inputs) + [0.0])
+    return np.asarray(np.linalg.solve(gram, padded @ targets.T).T)
+
+
+def _ridge(curve: Network | Smolyak, inputs: Floats, targets: Floats, roughness: Floats) -> Floats:
+    """Output weights, with the penalty that best predicts paths that were held back."""
+    curve = jax.tree.map(lambda x: np.asarray(x, float), curve)
+    count, size = inputs.shape[1], len(roughness) + 1
+    grams, crosses = np.zeros((2, size, size)), np.zeros((2, size, len(targets)))
+    for held, rows in enumerate(np.split(np.arange(count), [count * 4 // 5])):
+        for piece in np.split(rows, range(_PIECE, len(rows), _PIECE)):
+            features = _features(curve, inputs[:, np.resize(piece, _PIECE)])[:, : len(piece)]
+            features = np.vstack([features, np.ones(len(piece))])
+            grams[held] += features @ features.T
+            crosses[held] += features @ targets[:, piece].T
+    penalty = np.diag(np.append(roughness, 1e-6))
+    spread = targets.var(1) + 1e-300
+
+    def weights(gram: Floats, cross: Floats, strength: float) -> Floats:
+        factor = scipy.linalg.cho_factor(gram + count * strength * penalty, check_finite=False)
+        return np.asarray(scipy.linalg.cho_solve(factor, cross, check_finite=False))
+
+    def held_back_loss(strength: float) -> float:
+        found = weights(grams[0], crosses[0], strength)
+        unexplained = (found * (grams[1] @ found - 2 * crosses[1])).sum(0) + squares
+        return float(np.log(np.maximum(unexplained / spread, 1e-12 * count)).sum())
+
+    squares = (targets[:, count * 4 // 5 :] ** 2).sum(1)
+    strength = min(10.0 ** np.arange(1, -13, -2), key=held_back_loss)
+    return weights(grams.sum(0), crosses.sum(0), strength).T

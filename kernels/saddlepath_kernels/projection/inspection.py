@@ -1,0 +1,116 @@
+"""Two faults that small residuals hide: a bias along slow roots, and periods with several roots."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from saddlepath_kernels.analysis.accuracy import Branches
+from saddlepath_kernels.analysis.dynamics import Stretch
+from saddlepath_kernels.compilation import Array, Floats, take
+from saddlepath_kernels.projection.dynamics import GlobalDynamics
+from saddlepath_kernels.projection.problem import Problem
+from saddlepath_kernels.projection.swarm import SwarmDynamics
+from saddlepath_kernels.projection.tangents import Sensitivity, Tangent
+from saddlepath_kernels.projection.trails import amplification, typical_carry
+from saddlepath_models.graph.expressions import evaluate
+
+_PROBES = 64  # periods searched for a second root, when each takes a call of its own
+
+
+class Bias(NamedTuple):
+    """The largest lasting error in a decision rule, in the variable's standard deviations."""
+
+    variable: str
+    size: float
+    standard_error: float
+
+
+def lasting_bias(problem: Problem, gaps: Floats, effect: Floats, unknowns: Floats) -> Bias:
+    """From gaps[sample, expectation], effect[unknown, expectation], unknowns[sample, unknown]."""
+    if not unknowns.size:
+        return Bias("", 0.0, 0.0)
+    each = gaps @ effect.T / np.maximum(unknowns.std(0), 0.01 * problem.setting.unknown_scale)
+    size, error = np.abs(each.mean(0)), each.std(0) / np.sqrt(len(each) / 2)
+    worst = int((size - 2 * error).argmax() if (size > 2 * error).any() else size.argmax())
+    return Bias(problem.system.space.unknowns[worst], float(size[worst]), float(error[worst]))
+
+
+class _Seen(NamedTuple):
+    before: Floats
+    shocks: Floats
+    levels: Floats
+    tangent: Tangent
+
+
+class Inspection:
+    """Watches the simulation on which accuracy is measured."""
+
+    def __init__(self, problem: Problem, dynamics: GlobalDynamics) -> None:
+        self._problem, self._dynamics = problem, dynamics
+        self._samples: list[tuple[Array, ...]] = []
+        self._last: _Seen | None = None
+
+    def observe(self, stretch: Stretch, branches: Branches) -> None:
+        problem, approximation = self._problem, self._dynamics.approximation
+        problem.monitor.checkpoint()
+        system, setting, kernels = problem.system, problem.setting, problem.kernels
+        (before, levels), shocks = stretch.paths.levels[-2:], stretch.shocks[-1]
+        state, assumed = kernels.outlook(setting, approximation, before, shocks, levels)
+        tangent, sensitivity = self._linearise((before, state), shocks, levels)
+
+        drivers = (setting.from_lags @ system.carried(state)[1])[:, :, None]
+        drivers = drivers + np.tensordot(setting.from_shocks, branches.shocks, 1)
+        ahead = system.bind_ahead(
+            setting.constants, state[:, :, None], drivers, branches.levels[system.unknown_rows]
+        )
+        borne_out = [branches.mean(x) for x in evaluate(system.integrands, ahead)]
+        unit = np.where(approximation.sign[:, None] == 0, 1, assumed).T
+        gaps = (np.reshape(borne_out, assumed.shape) - assumed).T / unit
+        carry = sensitivity.integrands * unit[:, None, :] / unit[:, :, None]
+        effects = sensitivity.unknowns * unit[:, None, :]
+        usable = np.isfinite(gaps.sum(1) + effects.sum((1, 2))) & ~stretch.paths.failed[-2:].any(0)
+        self._samples.append(take((gaps, carry, effects, levels[system.unknown_rows].T), usable))
+        self._last = _Seen(before, shocks, levels, tangent)
+
+    def _linearise(self, *point: Array) -> tuple[Tangent, Sensitivity]:
+        problem, dynamics = self._problem, self._dynamics
+        if isinstance(dynamics, SwarmDynamics):
+            return dynamics.stepper.linearise(*point)
+        return problem.kernels.linearise(problem.setting, dynamics.approximation, *point)
+
+    def bias(self) -> Bias:
+        """The mean gap in the expectations, summed over the future that it feeds on."""
+        gaps, carry, effects, unknowns = map(np.concatenate, zip(*self._samples, strict=True))
+        if not gaps.size:
+            return Bias("", 0.0, 0.0)
+        effect = effects.mean(0) @ amplification(typical_carry([carry]))
+        return lasting_bias(self._problem, gaps, effect, unknowns)
+
+    def several_roots_share(self, random: np.random.Generator) -> float:
+        """Of some simulated periods, solved again from other regimes and from far-off guesses."""
+        assert self._last is not None
+        system, dynamics = self._problem.system, self._dynamics
+        before, shocks, levels, tangent = self._last
+        lanes, scale = levels.shape[1], self._problem.setting.unknown_scale
+        columns = np.array(system.reduced.columns, int)
+        rows = system.unknown_rows[columns]
+        moves = 3 * levels[rows].std(1)[:, None] * random.standard_normal((len(rows), lanes))
+        if conditions := tangent.held.shape[1]:
+            # Along such a line only one condition is off, and another root would lie on it.
+            line = tangent.freedom[np.arange(lanes), :, random.integers(conditions, size=lanes)].T
+            length = random.choice([-1, 1], lanes) * 10 ** random.uniform(-2, 0, lanes)
+            along = scale[columns, None] * line * length / np.abs(line).max(0)
+            moves = np.where(np.arange(lanes) % 4 > 0, np.nan_to_num(along), moves)
+        guess = levels.copy()
+        guess[rows] += moves
+        groups = (
+            np.arange(_PROBES)[:, None]
+            if isinstance(dynamics, SwarmDynamics)
+            else [np.arange(lanes)]
+        )
+        others = []
+        for some in groups:
+            found, paths = dynamics.search(before[:, some], shocks[:, some], guess[:, some])
+            distance = np.abs(found - levels[:, some])[system.unknown_rows] / scale[:, None]
+            others.append((distance > 1e-3).any(0) & ~paths.failed & ~paths.outside)
+        return float(np.mean(others))

@@ -1,0 +1,133 @@
+"""A small network, for the part of the expectations that is not linear."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import lax
+
+from saddlepath_kernels.compilation import Array, Floats, keep
+from saddlepath_kernels.projection.soap import REFRESH_STEPS, refreshed, scale_by_soap
+
+BATCH = 256
+_SOFTNESS = 0.05  # errors below this count as squares
+
+
+def _ramp(x: Array) -> Array:
+    return x * (0.5 + 0.5 * x * lax.rsqrt(x * x + 1))
+
+
+def _saturated(x: Array) -> Array:
+    return x * lax.rsqrt(1 + 0.04 * x * x)
+
+
+def _units(sums: Array) -> Array:
+    """Ramps learn kinks and products learn curvature. Far out, neither grows faster than a line."""
+    bent, left, right = jnp.split(sums, 3)
+    return jnp.concatenate([_ramp(bent), left * _saturated(right)])
+
+
+def _affine(layer: Array, x: Array) -> Array:
+    return layer[:, :-1] @ x + layer[:, -1:]
+
+
+class Network(eqx.Module):
+    """Two hidden layers, both of which feed the output. A matrix's last column is its bias."""
+
+    first: Array
+    second: Array
+    output: Array
+
+    def features(self, inputs: Array) -> Array:
+        near = keep(_units(_affine(self.first, inputs)))
+        return jnp.concatenate([near, _units(_affine(self.second, near))])
+
+    def __call__(self, inputs: Array) -> Array:
+        return _affine(self.output, self.features(inputs))
+
+    def slopes(self, inputs: Array, sloped: range) -> Array:
+        """[input, output, point]"""
+
+        def back(weights: Array, sums: Array, by_unit: Array) -> Array:
+            bent, left, right = jnp.split(sums[:, None], 3)
+            ones, (by_ramp, by_product) = jnp.ones_like(bent), jnp.split(by_unit, 2)
+            factor, factor_slope = jax.jvp(_saturated, (right,), (ones,))
+            gains = keep((jax.jvp(_ramp, (bent,), (ones,))[1], factor, left * factor_slope))
+            by_sum = [by_ramp * gains[0], by_product * gains[1], by_product * gains[2]]
+            return jnp.tensordot(weights.T, keep(jnp.concatenate(by_sum)), 1)
+
+        near_sums = _affine(self.first, inputs)
+        far_sums = _affine(self.second, _units(near_sums))
+        by_near, by_far = jnp.split(self.output[:, :-1].T[:, :, None], [self.second.shape[1] - 1])
+        by_near = by_near + back(self.second[:, :-1], far_sums, by_far)
+        return back(self.first[:, sloped.start : -1], near_sums, by_near)
+
+    def stretched(self, factor: float) -> "Network":
+        """x -> factor * self(x / factor)"""
+        inputs, outputs = self.first.shape[1] - 1, len(self.output)
+        return self.composed(np.zeros(inputs), np.eye(inputs) / factor, factor * np.eye(outputs))
+
+    def composed(self, shift: Floats, inner: Floats, outer: Floats) -> "Network":
+        """x -> outer @ self(inner @ x + shift)"""
+        weights = self.first[:, :-1]
+        first = np.column_stack([weights @ inner, self.first[:, -1] + weights @ shift])
+        return Network(first, self.second, outer @ self.output)
+
+
+def silent_network(inputs: int, outputs: int, random: np.random.Generator) -> Network:
+    """Random features of standardised inputs, and an output of zero."""
+
+    def layer(units: int, inputs: int, gain: float) -> Floats:
+        weights = gain * random.standard_normal((3 * units, inputs)) / np.sqrt(max(inputs, 1))
+        return np.column_stack([weights, 0.5 * random.standard_normal(3 * units)])
+
+    near = int(np.clip(16 * (1 + inputs // 16), 32, 96))
+    far = 2 * near // 3 // 8 * 8
+    output = np.zeros((outputs, 2 * (near + far) + 1))
+    return Network(layer(near, inputs, 0.5), layer(far, 2 * near, 1), output)
+
+
+Learner = tuple[Network, Array]  # with a linear map beside it, whose last column is a constant
+
+
+def train(
+    learner: Learner,
+    inputs: Array,
+    targets: Array,
+    count: Array,
+    rate: Array,
+    steps: Array,
+    metric: Array,
+) -> Learner:
+    """Fit the first `count` of inputs[sample, input] and targets[sample, output].
+
+    They should be shuffled. The loss is the mean size of `metric` times the errors.
+    """
+
+    def loss(learner: Learner, first_row: Array) -> Array:
+        x, y = (lax.dynamic_slice_in_dim(table, first_row, BATCH).T for table in (inputs, targets))
+        errors = metric @ (learner[0](x) + _affine(learner[1], x) - y)
+        return jnp.sqrt(errors * errors + _SOFTNESS**2).mean()
+
+    def schedule(step: Array) -> Array:
+        """No move is made before the optimiser knows its axes."""
+        rise = jnp.maximum(step + 1 - REFRESH_STEPS / 2, 0) / REFRESH_STEPS
+        return (rate * jnp.minimum(rise, 1 - step / steps)).astype(inputs.dtype)
+
+    optimiser = optax.chain(scale_by_soap(), optax.scale_by_learning_rate(schedule))
+
+    def descend(step: Array, carry: tuple[Learner, optax.OptState]) -> tuple[Learner, Array]:
+        rows = step * BATCH % jnp.maximum(count - BATCH, 1)
+        updates, state = optimiser.update(jax.grad(loss)(carry[0], rows), carry[1])
+        return eqx.apply_updates(carry[0], updates), state
+
+    def stretch(index: Array, carry: tuple[Learner, Array]) -> tuple[Learner, Array]:
+        first = jnp.maximum(index * REFRESH_STEPS - REFRESH_STEPS // 2, 0)
+        last = jnp.minimum((index + 1) * REFRESH_STEPS - REFRESH_STEPS // 2, steps)
+        learner, (soap, clock) = lax.fori_loop(first, last, descend, carry)
+        return learner, (refreshed(soap), clock)
+
+    stretches = (steps + REFRESH_STEPS // 2 - 1) // REFRESH_STEPS + 1
+    trained: Learner = lax.fori_loop(0, stretches, stretch, (learner, optimiser.init(learner)))[0]
+    return trained

@@ -1,0 +1,71 @@
+"""Expectations fitted to simulated states: a linear function plus a network or polynomials."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from saddlepath_kernels.compilation import Array, Floats, keep
+
+
+class Box(NamedTuple):
+    """The simulated states' range, along axes on which they are uncorrelated."""
+
+    corner: Array
+    axes: Array
+
+    def to_unit(self, states: Array, xp: Any = np) -> Array:
+        return self.axes @ (states - self.corner[:, None])
+
+
+class Regression(NamedTuple):
+    """It is computed in the precision of its `slopes` and `curve`."""
+
+    domain: Box
+    sign: Array  # [expectation]: 0 for one fitted in levels, else the sign of one fitted in logs
+    origin: Array  # [state]
+    level: Array  # [expectation]
+    slopes: Array  # [expectation, state]
+    curve: Any  # from the states' distances to the origin, to [expectation, point]
+
+    def fitted(self, states: Array) -> Array:
+        """In logs where `sign` says so."""
+        distances = keep((states - self.origin[:, None]).astype(self.slopes.dtype))
+        return self.level[:, None] + keep(self.slopes @ distances + self.curve(distances))
+
+    def __call__(self, states: Array, sloped: range = range(0)) -> tuple[Array, Array]:
+        """Expectations [expectation, point], and their slopes in the states in `sloped`."""
+        fitted, sign = self.fitted(states), self.sign[:, None]
+        values = jnp.where(sign == 0, fitted, sign * jnp.exp(fitted))
+        if not sloped:
+            return values, []
+        distances = (states - self.origin[:, None]).astype(self.slopes.dtype)
+        slopes = self.curve.slopes(distances, sloped) + self.slopes.T[sloped.start :, :, None]
+        return values, slopes * jnp.where(sign == 0, 1, values)
+
+    def in_precision(self, dtype: type) -> "Regression":
+        def cast(x: Array) -> Array:
+            return np.asarray(x, dtype) if x.dtype.kind == "f" else x
+
+        return self._replace(slopes=cast(self.slopes), curve=jax.tree.map(cast, self.curve))
+
+
+def whitening(sample: Floats, least_spread: Floats | float, floor: float) -> Floats:
+    """A map to uncorrelated rows that stay near the original ones.
+
+    `floor` keeps directions in which the sample hardly moves, as identities make some, from
+    being blown up.
+    """
+    spread = np.maximum(sample.std(1), least_spread)
+    scaled = (sample - sample.mean(1, keepdims=True)) / spread[:, None]
+    values, vectors = np.linalg.eigh(scaled @ scaled.T / sample.shape[1])
+    return np.asarray((vectors / np.sqrt(np.maximum(values, 0) + floor)) @ vectors.T / spread)
+
+
+def box_around(sample: Floats, least_spread: Floats) -> Box:
+    white = whitening(sample, least_spread, 1e-3)
+    centre = sample.mean(1)
+    turned = white @ (sample - centre[:, None])
+    low, high = np.minimum(turned.min(1), -1), np.maximum(turned.max(1), 1)
+    return Box(centre + np.linalg.solve(white, low), white / (high - low)[:, None])

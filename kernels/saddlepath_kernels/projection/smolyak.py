@@ -1,0 +1,87 @@
+"""Chebyshev polynomials on Smolyak's sparse index set."""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import groupby
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from saddlepath_kernels.compilation import Array, keep
+
+_MOST_TERMS = 1600
+_MOST_TERMS_A_STATE = 170
+_HIGHEST_LEVEL = 12
+
+
+@cache
+def sparse_degrees(dimension: int) -> Array:
+    """[term, state]. Each level adds two degrees to one state; the constant is left out.
+
+    The last level may lack its terms of highest total degree.
+    """
+
+    def level_terms(first: int, level: int) -> Iterator[dict[int, int]]:
+        if not level:
+            yield {}
+        for state in range(first, dimension) if level else ():
+            for degree in range(1, 2 * level + 1):
+                for rest in level_terms(state + 1, level - (degree + 1) // 2):
+                    yield {state: degree, **rest}
+
+    def total(term: dict[int, int]) -> int:
+        return sum(term.values())
+
+    def within_budget() -> Iterator[dict[int, int]]:
+        room = min(_MOST_TERMS, _MOST_TERMS_A_STATE * dimension)
+        for level in range(1, _HIGHEST_LEVEL + 1):
+            for _, alike in groupby(sorted(level_terms(0, level), key=total), total):
+                group = list(alike)
+                room -= len(group)
+                if room < 0:
+                    return
+                yield from group
+
+    terms = [[term.get(state, 0) for state in range(dimension)] for term in within_budget()]
+    return np.array(terms, int).reshape(len(terms), dimension)
+
+
+class Smolyak(eqx.Module):
+    """A matrix's last column is a constant."""
+
+    to_cube: Array  # to the cube from -1 to 1
+    output: Array
+
+    def features(self, inputs: Array) -> Array:
+        degrees = sparse_degrees(len(inputs))
+        position = self.to_cube[:, :-1] @ inputs + self.to_cube[:, -1:]
+        inside = jnp.clip(position, -1, 1)
+        values = [jnp.ones_like(inside), inside]
+        while len(values) <= degrees.max(initial=0):
+            values.append(2 * inside * values[-1] - values[-2])
+        # Beyond the cube each goes on straight, the high degrees less steeply than they end.
+        rows = [x + min(n * n, 4) * (position - inside) * x * inside for n, x in enumerate(values)]
+        table = keep(jnp.concatenate(keep(rows)))
+        states = np.argsort(degrees == 0, axis=1, kind="stable")
+        factors = np.take_along_axis(degrees, states, 1) * len(inputs) + states
+        product = jnp.ones((len(degrees), inputs.shape[1]), inputs.dtype)
+        for factor in factors.T[: np.count_nonzero(degrees, axis=1).max(initial=0)]:
+            product *= table.at[factor].get(mode="promise_in_bounds")
+        return keep(product)
+
+    def __call__(self, inputs: Array) -> Array:
+        return self.output[:, :-1] @ self.features(inputs) + self.output[:, -1:]
+
+    def stretched(self, factor: float) -> "Smolyak":
+        """x -> factor * self(x / factor)"""
+        to_cube = np.hstack([self.to_cube[:, :-1] / factor, self.to_cube[:, -1:]])
+        return Smolyak(to_cube, factor * self.output)
+
+    def slopes(self, inputs: Array, sloped: range) -> Array:
+        """[input, output, point]"""
+        directions = np.eye(len(inputs), dtype=inputs.dtype)[sloped.start :, :, None]
+        return jax.lax.map(
+            lambda x: jax.jvp(self, (inputs,), (jnp.broadcast_to(x, inputs.shape),))[1], directions
+        )

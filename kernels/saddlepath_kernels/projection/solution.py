@@ -1,0 +1,29 @@
+"""What a global solve returns."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from saddlepath_kernels.compilation import Floats
+from saddlepath_kernels.projection.period import Expectations
+
+
+class Bearings(NamedTuple):
+    """What makes a regression cheap to simulate, and to move to other parameters."""
+
+    impact: Floats  # [unknown, shock], at first order
+    first_order: Floats  # [expectation, state + 1]: slopes, then the value at the steady state
+    settled: Floats  # [variable, path]: draws from the long-run distribution
+
+
+class GlobalSolution(NamedTuple):
+    approximation: Expectations
+    burn_in: int
+    accuracy: Floats  # [equation, accuracy column]
+    diagnostics: Mapping[str, float]
+    bearings: Bearings | None = None  # with a regression
+
+    @property
+    def kind(self) -> str:
+        """One of `APPROXIMATIONS`."""
+        curve = getattr(self.approximation, "curve", None)
+        return "splines" if curve is None else type(curve).__name__.lower()

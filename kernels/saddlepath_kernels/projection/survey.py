@@ -1,0 +1,72 @@
+"""Sum up what a simulation of a candidate solution found."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from saddlepath_kernels.analysis.bindings import bind
+from saddlepath_kernels.compilation import Floats
+from saddlepath_kernels.projection.dynamics import persistence
+from saddlepath_kernels.projection.exploration import Exploration
+from saddlepath_kernels.projection.inspection import lasting_bias
+from saddlepath_kernels.projection.problem import Problem
+from saddlepath_kernels.projection.trails import Trail, amplification, tamed, typical_carry
+from saddlepath_models.graph.expressions import additive_terms, evaluate_stacked
+
+
+class Survey(NamedTuple):
+    scale: float  # of the shocks
+    error: float  # about the worst equation's mean
+    bias: float  # the largest lasting error that is beyond doubt, in standard deviations
+    drift: float  # of the states since the last survey, in standard deviations
+    persistence: float
+    failed_share: float
+    importance: Floats  # [equation, expectation]: the relative errors that a gap causes
+    amplification: Floats
+
+
+def sum_up(
+    problem: Problem, found: Exploration, sign: Floats, scale: float, last: Trail | None
+) -> Survey:
+    system, model, trail = problem.system, problem.system.space.model, found.trail
+    steps = found.steps[:18]
+    inner = slice(1, len(steps) - 1)
+    levels = np.stack([step.points.levels for step in steps], axis=1)
+    shocks = np.stack([step.shocks for step in steps[inner]], axis=1)
+    values = bind(model, problem.economy, levels[:, :-2], levels[:, inner], levels[:, 2:], shocks)
+
+    def mean(x: Floats) -> Floats:
+        """Over [period, path], which a failed period must not spoil."""
+        usable = np.nan_to_num(x[trail.usable[inner]], posinf=0, neginf=0)
+        return np.asarray(usable.sum(0) / max(len(usable), 1))
+
+    equations = [model.equations[system.space.rows[row]] for row in system.reduced.rows]
+    terms = (evaluate_stacked(additive_terms(x.residual), values) for x in equations)
+    largest = np.array([mean(np.abs(x).max(0)) for x in terms])
+    floor = 1e-7 * problem.setting.equation_scale[system.reduced.rows]
+    unit = np.where(sign == 0, 1, sign * np.exp(trail.assumed[:, inner].transpose(1, 2, 0)))
+    pushes, effects = (
+        mean(np.array([step.sensitivity[part] for step in steps[inner]]) * unit[:, :, None])
+        for part in (0, 1)
+    )
+    importance = (pushes / np.maximum(largest, floor)[:, None])[pushes.any(1)]
+
+    gaps, amplifier = tamed(trail.gaps, 20), amplification(typical_carry([trail.carry]))
+    unknowns = levels[system.unknown_rows].reshape(len(system.unknowns), -1)
+    bias = lasting_bias(problem, gaps.mean(1).T, effects @ amplifier, unknowns.T)
+    return Survey(
+        scale=scale,
+        error=float(np.abs(np.tensordot(importance, gaps, 1)).mean((1, 2)).max(initial=0)),
+        bias=bias.size - 2 * bias.standard_error,
+        drift=_drift(last.states, trail.states, problem.guess.state_scale) if last else 0.0,
+        persistence=persistence(trail.states.swapaxes(0, 1), problem.guess.state_scale),
+        failed_share=found.failed_share,
+        importance=importance,
+        amplification=amplifier,
+    )
+
+
+def _drift(before: Floats, now: Floats, scale: Floats) -> float:
+    means, spreads = ([how(x, (1, 2)) for x in (before, now)] for how in (np.mean, np.std))
+    moved = np.abs(means[1] - means[0]) + np.abs(spreads[1] - spreads[0])
+    return float((moved / np.maximum(np.minimum(*spreads), 1e-4 * scale)).max(initial=0))

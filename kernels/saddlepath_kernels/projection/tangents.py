@@ -1,0 +1,110 @@
+"""A period's equations, linearised at given points."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from saddlepath_kernels.compilation import Array, keep
+from saddlepath_kernels.programs import Sparse, interpreted
+from saddlepath_kernels.projection.period import Expectations, end_state, period_after
+from saddlepath_kernels.projection.system import PeriodSystem, Setting
+from saddlepath_models.graph.derivatives import sparse_derivatives
+
+
+class Tangent(NamedTuple):
+    """What a Newton step needs, in scaled units and with the point as the first axis.
+
+    A complementarity condition is *watched* through its residual and its gaps to both bounds.
+    """
+
+    response: Array  # [unknown or watched, residual]: to the residuals that have no bounds
+    freedom: Array  # [unknown, condition]: moves that leave those residuals alone
+    coupling: Array  # [watched, condition]: the effect of those moves
+    held: Array  # [condition]: 1 at the lower bound, -1 at the upper one, 0 between
+
+
+class Sensitivity(NamedTuple):
+    """How a period answers to its expectations, with the point as the first axis."""
+
+    residuals: Array  # [equation, expectation]
+    unknowns: Array  # [unknown, expectation]
+    integrands: Array  # [expectation, expectation]
+
+
+class Linearisation:
+    def __init__(self, system: PeriodSystem) -> None:
+        self._system, reduced = system, system.reduced
+        ahead = [s._replace(shift=1) for s in system.unknowns]
+        arguments = [system.unknowns[i] for i in reduced.columns] + system.expectations
+        (of_results,) = sparse_derivatives(reduced.results[: len(ahead)], arguments, 1)
+        (of_integrands,) = sparse_derivatives(system.integrands, ahead, 1)
+        constants = system.space.model.constant_symbols
+        self._today = interpreted(
+            [*constants, *system.lagged, *system.drivers, *system.unknowns, *system.expectations],
+            [*reduced.functions, *reduced.slopes.values(), *of_results.values()],
+        )
+        drivers = [s._replace(shift=1) for s in system.drivers]
+        self._ahead = interpreted(
+            [*constants, *system.state, *drivers, *ahead], [*of_integrands.values()]
+        )
+        self._cuts = np.cumsum([len(reduced.functions), len(reduced.slopes)])
+        self._slopes = Sparse((len(reduced.functions), len(arguments)), list(reduced.slopes))
+        self._results = Sparse((len(ahead), len(arguments)), list(of_results))
+        self._integrands = Sparse((len(system.integrands), len(ahead)), list(of_integrands))
+
+    def after(
+        self,
+        setting: Setting,
+        approximation: Expectations,
+        before: tuple[Array, Array],
+        shocks: Array,
+        levels: Array,
+        dtype: type = float,
+    ) -> tuple[Tangent, Sensitivity]:
+        """At `levels`, in the period that follows the levels and state in `before`."""
+        system, reduced, state_before = self._system, self._system.reduced, before[1]
+        period = period_after(system, setting, approximation, before[0], shocks)
+        unknowns = levels[system.unknown_rows]
+        count, points = len(reduced.columns), unknowns.shape[1]
+        state = end_state(system, period, unknowns[np.array(reduced.columns, int)])
+        expected, by_state = period.approximation(state, system.sloped)
+        constants = jnp.broadcast_to(setting.constants[:, None], (len(setting.constants), points))
+        givens = [constants, period.lagged, period.drivers, unknowns, expected]
+        functions, slopes, results = jnp.split(self._today(jnp.concatenate(givens)), self._cuts)
+        ahead = self._ahead(jnp.concatenate([constants, state_before, period.drivers, unknowns]))
+
+        def dense(pattern: Sparse, values: Array) -> Array:
+            return keep(pattern.dense_rows(values.astype(dtype).T))
+
+        row_scale, column_scale = (x.astype(dtype) for x in system.reduced_scales(setting))
+        feedback = system.by_column(by_state, points).astype(dtype).transpose(2, 1, 0)
+        slopes = dense(self._slopes, slopes) / row_scale[:, None]
+        direct = slopes[:, :, count:]
+        jacobian = (slopes[:, :, :count] + direct @ feedback) * column_scale
+
+        watched = system.watched(functions / row_scale[:, None], 1.0)
+        residual, lower, upper = jnp.split(watched, 3)
+        held = jnp.where(lower <= residual, 1, jnp.where(upper <= -residual, -1, 0)).T
+        conditions, lower_rows, upper_rows = system.condition_rows
+        chosen = jnp.where(held > 0, lower_rows, jnp.where(held < 0, upper_rows, conditions))
+        active = jnp.broadcast_to(jnp.arange(count), (points, count)).at[:, conditions].set(chosen)
+        rows = jnp.arange(points)[:, None], active
+        inverse = jnp.linalg.inv(jacobian[rows])
+
+        watched_slopes = system.watched(jacobian.swapaxes(0, 1), 0.0).swapaxes(0, 1)
+        both = jnp.concatenate([inverse, watched_slopes @ inverse], axis=1)
+        free = ~np.isin(np.arange(count), conditions)
+        tangent = Tangent(
+            -both * free, inverse[:, :, conditions], both[:, count:, conditions], held
+        )
+
+        moved = -column_scale[:, None] * (inverse @ direct[rows])
+        changed = feedback @ moved + jnp.eye(len(expected), dtype=dtype)
+        all_moved = dense(self._results, results) @ jnp.concatenate([moved, changed], axis=1)
+        sensitivity = Sensitivity(
+            (direct * row_scale[:, None])[rows],
+            all_moved,
+            dense(self._integrands, ahead) @ all_moved,
+        )
+        return tangent, sensitivity

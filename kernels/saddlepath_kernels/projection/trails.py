@@ -1,0 +1,70 @@
+"""Simulated paths with the gaps in their expectations, and what they say about the truth.
+
+A gap at one date changes the period's solution, and so the expectation of the date before.
+Passing gaps back along a path through those sensitivities makes a Newton step out of a sweep of
+time iteration. The same sensitivities bring an old path's gaps up to date for almost nothing.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from saddlepath_kernels.compilation import Array, Floats
+
+_SLOWEST_ROOT = 0.998
+
+
+class Trail(NamedTuple):
+    """Expectations are in the units in which they are fitted."""
+
+    states: Floats  # [state, period + 1, path]
+    assumed: Floats  # [expectation, period + 1, path]
+    gaps: Floats  # [expectation, period, path]: what the next period bears out, less `assumed`
+    carry: Array  # [period, path, expectation, expectation]: effect of the next period's
+    usable: Array  # [period, path]
+
+    def usable_of(self, values: Floats) -> Floats:
+        """[row, sample] path by path, from [row, period, path]."""
+        return np.asarray(values[:, : len(self.usable)].swapaxes(1, 2)[:, self.usable.T])
+
+    def gaps_if(self, assumed: Floats) -> Floats:
+        """To first order, had these expectations been assumed."""
+        change = assumed - self.assumed
+        ahead = (self.carry @ change[:, 1:].transpose(1, 2, 0)[..., None].astype("f"))[..., 0]
+        return np.where(self.usable, self.gaps - change[:, :-1] + ahead.transpose(2, 0, 1), 0)
+
+    def accumulated(self, gaps: Floats, discount: float) -> Floats:
+        """Each period's gap, with the effects of the later ones."""
+        total = gaps.transpose(1, 2, 0)[..., None].astype("f", order="C")
+        for period in range(len(total) - 2, -1, -1):
+            total[period] += np.float32(discount) * (self.carry[period] @ total[period + 1])
+        return np.asarray(total[..., 0].transpose(2, 0, 1), float)
+
+
+def tamed(values: Floats, multiple: float) -> Floats:
+    """[expectation, ...] with outliers shrunk as a whole, which keeps their direction."""
+    flat = np.abs(values).reshape(len(values), -1)
+    limit = multiple * np.quantile(flat[:, :: 1 + flat.shape[1] // 4096], 0.9, axis=1)
+    limit = np.maximum(limit, 0.3 * multiple * flat.mean(1)) + 1e-300
+    return np.asarray(
+        values / np.maximum((flat / limit[:, None]).max(0), 1).reshape(values.shape[1:])
+    )
+
+
+def typical_carry(carries: Sequence[Array]) -> Floats:
+    """The mean of [..., expectation, expectation], less the samples that would dominate it."""
+    flat = np.concatenate([x.reshape(-1, *x.shape[-2:]) for x in carries])
+    flat = flat[:: 1 + len(flat) // 4096]
+    flat = flat[np.isfinite(flat).all((1, 2)) & flat.any((1, 2))]
+    if not len(flat):
+        return np.zeros(carries[0].shape[-2:])
+    size = np.abs(flat) / (np.quantile(np.abs(flat), 0.9, axis=0) + np.abs(flat).mean(0) + 1e-30)
+    return np.asarray(flat[size.max((1, 2)) < 10].mean(0, dtype=float))
+
+
+def amplification(carry: Floats) -> Floats:
+    """From a lasting gap to the error that it hides, which along a slow root is far larger."""
+    root = np.abs(np.linalg.eigvals(carry)).max(initial=0)
+    damped = carry * min(1, _SLOWEST_ROOT / max(root, 1e-9))
+    return np.asarray(np.linalg.inv(np.eye(len(carry)) - damped))
