@@ -16,6 +16,8 @@ from saddlepath_kernels.projection.period import Period, all_unknowns, bind_poin
 from saddlepath_kernels.projection.system import PeriodSystem
 from saddlepath_kernels.projection.tangents import Tangent
 
+_ROUNDING = 2e-6  # of an unknown's scale: what expectations in single precision leave
+
 
 class Effort(NamedTuple):
     tolerance: float  # on the length of the next step, in scaled unknowns
@@ -78,7 +80,7 @@ def chord_steps(
     first = _Search(safe[columns], move, jnp.inf * ones, move, ones, jnp.array(0))
     found = lax.while_loop(unfinished, search, first)
     point = found.point + scale * jnp.where(found.size < effort.tolerance, found.step, 0)
-    unknowns = keep(all_unknowns(system, period, keep(point), 0.01 * effort.tolerance))
+    unknowns = keep(all_unknowns(system, period, keep(point), _ROUNDING))
     return unknowns, jnp.where(jnp.isfinite(unknowns).all(0), found.size, jnp.inf)
 
 

@@ -31,8 +31,8 @@ _STAGES = (
 _POLISH = Effort(periods=160, scouting=5, memory=4, level_step=0.8, sweeps=2, steps=3000, rate=8e-3)
 _NUDGE = Effort(periods=24, scouting=0, memory=3, level_step=0.8, sweeps=2, steps=0, rate=0)
 _FIRST_SCALE, _LEAST_SCALE, _GROWTH = 0.25, 0.005, 1.42
-_WORTHWHILE = 0.8  # a stage goes on while each turn leaves less than this share of the error
-_MOST_TURNS = 12  # of one stage
+# Along a slow root, errors of 1e-4 can still misplace a variable by a tenth of its spread.
+_NEGLIGIBLE = 2e-6
 _MOST_SETBACKS = 6
 _TOLERABLE_FAILURES = 0.01  # share of periods, while the solution is still rough
 
@@ -56,12 +56,15 @@ def solve_on_paths(
     if apprentice is None:
         return None
     run, trouble = _Run(problem, apprentice), ""
+    asked = 0.8 * (problem.options.tolerance or 0)
     try:
         if start:
-            run.nudge(10 ** start[1].accuracy[:, 0].max())
+            as_good_as_base = min(2 * 10 ** start[1].accuracy[:, 0].max(), 0.8 * problem.tolerance)
+            run.apprentice = apprentice.settled(16, 1.0)
+            run.refine((_NUDGE, *_STAGES[1:]), asked or max(as_good_as_base, _NEGLIGIBLE))
         else:
             run.climb()
-            run.refine(0)
+            run.refine(_STAGES, asked or _NEGLIGIBLE)
     except _GiveUp as error:
         if start:
             return None
@@ -84,90 +87,77 @@ class _Run:
 
     def climb(self) -> None:
         """Grow the shocks, by smaller steps whenever periods start to fail."""
-        scale, growth, novice = _FIRST_SCALE, _GROWTH, self.apprentice
+        scale, growth = _FIRST_SCALE, _GROWTH
         while self.monitor.seconds_left > 0:
             reached = self.safe.survey.scale if self.safe else 0.0
             if reached == 1:
                 return
-            if self._turn("growing the shocks", _CLIMB, scale, settle=8 if reached else 48):
+            if self._explore("growing the shocks", _CLIMB, scale, settle=8 if reached else 48):
                 scale = min(1, scale * growth)
             elif reached:
-                growth = growth**0.6
-                scale = reached
+                scale, growth = reached, growth**0.6
             else:
-                scale, self.apprentice, self.setbacks = scale / 4, novice, 0
+                scale, self.setbacks, self.damping = scale / 4, 0, 1
                 if scale < _LEAST_SCALE:
-                    raise _GiveUp(
-                        f"periods have no solution even with tiny shocks; {NO_EQUILIBRIUM}"
-                    )
+                    cause = "periods have no solution even with tiny shocks"
+                    raise _GiveUp(f"{cause}; {NO_EQUILIBRIUM}")
+                continue
+            self._learn(_CLIMB)
         raise _GiveUp("the time budget ran out before the shocks had their full size; allow more")
 
-    def refine(self, first_stage: int) -> None:
-        for stage in _STAGES[first_stage:]:
-            if self._improve(stage, _WORTHWHILE):
-                return
+    def refine(self, stages: tuple[Effort, ...], enough: float) -> None:
+        if any(self._improve(stage, enough) for stage in stages):
+            return
         assert self.safe is not None
-        doubtful = self.safe.survey.error > 0.9 * self.problem.tolerance
-        self._improve(_POLISH, 0.95, turns=_MOST_TURNS if doubtful else 1)
+        if self.safe.survey.error > 0.9 * self.problem.tolerance:
+            self._improve(_POLISH, enough, worthwhile=0.95)
+        elif self.safe.survey.error > self.problem.aim:
+            self._improve(_POLISH, enough, turns=1)
         if self.safe.survey.drift > 1 and self.monitor.seconds_left > 0:
             raise _GiveUp("the simulated states keep drifting, so the model may not be stationary")
 
-    def nudge(self, base_error: float) -> None:
-        """From a solution at nearby parameters, whose accuracy is good enough again."""
-        enough = min(max(1.3 * base_error, self.problem.aim), self.problem.tolerance)
-        self.apprentice = self.apprentice.settled(16, 1.0)
-        if not self._improve(_NUDGE, 0.9, enough):
-            self.refine(1)
-
     def _improve(
-        self,
-        effort: Effort,
-        worthwhile: float,
-        enough: float | None = None,
-        turns: int = _MOST_TURNS,
+        self, effort: Effort, enough: float, worthwhile: float = 0.8, turns: int = 12
     ) -> bool:
-        """Whether the solve is over."""
+        """Whether the solve is over. It goes on while a turn leaves less than `worthwhile`."""
         for turn in range(turns):
             if self.monitor.seconds_left < self.pace * effort.periods:
                 return True
             before = self.safe.survey.error if self.safe else np.inf
-            survey = self._turn("refining", effort, 1.0)
-            if survey is None:
-                continue
-            steady = survey.drift < 0.5 and survey.bias < bias_limit(self.problem) / 2
-            if steady and survey.error < (enough or 0.8 * self.problem.aim):
+            started = self.monitor.seconds
+            survey = self._explore("refining", effort, 1.0)
+            if survey and survey.error < enough and self._steady(survey):
                 return True
-            if survey.error > worthwhile * before and survey.drift < 1 and turn:
+            self._learn(effort)
+            self.pace = (self.monitor.seconds - started) / effort.periods
+            if survey and survey.error > worthwhile * before and survey.drift < 1 and turn:
                 break
         return False
 
-    def _turn(self, stage: str, effort: Effort, scale: float, settle: int = 0) -> Survey | None:
-        """Simulate and learn; after a simulation that went badly, learn again more gently."""
-        started = self.monitor.seconds
-        apprentice, survey = (
-            self.apprentice.at_scale(scale).settled(settle, scale).survey(effort, scale)
-        )
+    def _steady(self, survey: Survey) -> bool:
+        return survey.drift < 0.5 and survey.bias < bias_limit(self.problem) / 5
+
+    def _explore(self, stage: str, effort: Effort, scale: float, settle: int = 0) -> Survey | None:
+        """None after a simulation that went badly; the last lesson is then retaken more gently."""
+        apprentice = self.apprentice.at_scale(scale).settled(settle, scale)
+        apprentice, survey = apprentice.survey(effort, scale)
         self.monitor.tell(stage, scale, survey.error)
         last = self.safe.survey if self.safe else None
         expected = last.error * (scale / last.scale) ** 2 if last else np.inf
         failing = survey.failed_share > _TOLERABLE_FAILURES
-        good = not failing and survey.error < 4 * expected + self.problem.aim
-        if good:
-            self.safe, self.damping = _Safe(apprentice, survey), min(1, 1.3 * self.damping)
-        elif self.safe is None:
-            return None
-        else:
-            self.setbacks, self.damping = self.setbacks + 1, self.damping / 2
-            if self.setbacks > _MOST_SETBACKS:
-                cause = "many periods have no solution" if failing else "the iteration diverges"
-                size = (
-                    f" once the shocks pass {last.scale:.0%} of their size"
-                    if last and last.scale < 1
-                    else ""
-                )
-                raise _GiveUp(f"{cause}{size}; {NO_EQUILIBRIUM}")
+        if not failing and survey.error < 4 * expected + self.problem.aim:
+            self.apprentice, self.safe = apprentice, _Safe(apprentice, survey)
+            self.damping = min(1, 1.3 * self.damping)
+            return survey
+        self.setbacks, self.damping = self.setbacks + 1, self.damping / 2
+        if self.setbacks > _MOST_SETBACKS:
+            cause = "many periods have no solution" if failing else "the iteration diverges"
+            if last and last.scale < 1:
+                cause += f" once the shocks pass {last.scale:.0%} of their size"
+            raise _GiveUp(f"{cause}; {NO_EQUILIBRIUM}")
+        return None
+
+    def _learn(self, effort: Effort) -> None:
+        if self.safe is None:
+            raise _GiveUp("the solution that it starts from leaves many periods unsolved")
         self.apprentice = self.safe.apprentice.taught(effort, self.safe.survey, self.damping)
-        self.pace = (
-            (self.monitor.seconds - started) / effort.periods if self.setbacks or last else 0
-        )
-        return survey if good else None

@@ -40,10 +40,10 @@ def sum_up(
         usable = np.nan_to_num(x[trail.usable[inner]], posinf=0, neginf=0)
         return np.asarray(usable.sum(0) / max(len(usable), 1))
 
-    equations = [model.equations[system.space.rows[row]] for row in system.reduced.rows]
+    equations = [model.equations[system.space.rows[row]] for row in system.forward_rows]
     terms = (evaluate_stacked(additive_terms(x.residual), values) for x in equations)
     largest = np.array([mean(np.abs(x).max(0)) for x in terms])
-    floor = 1e-7 * problem.setting.equation_scale[system.reduced.rows]
+    floor = 1e-7 * problem.setting.equation_scale[system.forward_rows]
     unit = np.where(sign == 0, 1, sign * np.exp(trail.assumed[:, inner].transpose(1, 2, 0)))
     pushes, effects = (
         mean(np.array([step.sensitivity[part] for step in steps[inner]]) * unit[:, :, None])

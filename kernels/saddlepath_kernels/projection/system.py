@@ -86,7 +86,8 @@ class PeriodSystem:
         self.residuals, self.integrands = split.expressions, split.integrands
         self.state, self.expectations = split.state, split.expectations
         self.is_driver = np.array([s.kind is Kind.DRIVER for s in self.state], bool)
-        (self._slopes,) = sparse_derivatives(self.residuals, self.unknowns + self.expectations, 1)
+        (self.slopes,) = sparse_derivatives(self.residuals, self.unknowns + self.expectations, 1)
+        self.forward_rows = sorted({row for row, by in self.slopes if by >= len(self.unknowns)})
         self._bounded = {self.unknowns[limit.column] for limit in self.limits}
         self._guards = self._sign_guards(residuals)
         self.reduced = self._reduce()
@@ -199,8 +200,8 @@ class PeriodSystem:
     def setting(self, economy: Economy) -> Setting:
         values = self.at_rest(economy)
         count = len(self.unknowns)
-        pattern = Sparse((count, count + len(self.expectations)), list(self._slopes))
-        slopes = pattern.dense(np.abs(evaluate_stacked([*self._slopes.values()], values)))
+        pattern = Sparse((count, count + len(self.expectations)), list(self.slopes))
+        slopes = pattern.dense(np.abs(evaluate_stacked([*self.slopes.values()], values)))
         slopes[~np.isfinite(slopes)] = 0
         # An equation's scale is its response to a doubling of something. Whatever is zero or
         # tiny at rest, as multipliers are, takes its scale from the equations in turn.

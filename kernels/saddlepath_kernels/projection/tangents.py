@@ -27,7 +27,7 @@ class Tangent(NamedTuple):
 class Sensitivity(NamedTuple):
     """How a period answers to its expectations, with the point as the first axis."""
 
-    residuals: Array  # [equation, expectation]
+    residuals: Array  # [forward-looking equation, expectation]; none where a bound holds instead
     unknowns: Array  # [unknown, expectation]
     integrands: Array  # [expectation, expectation]
 
@@ -39,16 +39,24 @@ class Linearisation:
         arguments = [system.unknowns[i] for i in reduced.columns] + system.expectations
         (of_results,) = sparse_derivatives(reduced.results[: len(ahead)], arguments, 1)
         (of_integrands,) = sparse_derivatives(system.integrands, ahead, 1)
+        direct = {
+            (system.forward_rows.index(row), argument - len(ahead)): slope
+            for (row, argument), slope in system.slopes.items()
+            if argument >= len(ahead)
+        }
         constants = system.space.model.constant_symbols
         self._today = interpreted(
             [*constants, *system.lagged, *system.drivers, *system.unknowns, *system.expectations],
-            [*reduced.functions, *reduced.slopes.values(), *of_results.values()],
+            [*reduced.functions, *reduced.slopes.values(), *of_results.values(), *direct.values()],
         )
         drivers = [s._replace(shift=1) for s in system.drivers]
         self._ahead = interpreted(
             [*constants, *system.state, *drivers, *ahead], [*of_integrands.values()]
         )
-        self._cuts = np.cumsum([len(reduced.functions), len(reduced.slopes)])
+        self._cuts = np.cumsum([len(reduced.functions), len(reduced.slopes), len(of_results)])
+        self._direct = Sparse((len(system.forward_rows), len(system.expectations)), list(direct))
+        bounded = sorted({limit.row for limit in system.limits})
+        self._is_condition = np.equal.outer(bounded, system.forward_rows)
         self._slopes = Sparse((len(reduced.functions), len(arguments)), list(reduced.slopes))
         self._results = Sparse((len(ahead), len(arguments)), list(of_results))
         self._integrands = Sparse((len(system.integrands), len(ahead)), list(of_integrands))
@@ -71,7 +79,8 @@ class Linearisation:
         expected, by_state = period.approximation(state, system.sloped)
         constants = jnp.broadcast_to(setting.constants[:, None], (len(setting.constants), points))
         givens = [constants, period.lagged, period.drivers, unknowns, expected]
-        functions, slopes, results = jnp.split(self._today(jnp.concatenate(givens)), self._cuts)
+        today = self._today(jnp.concatenate(givens))
+        functions, slopes, results, pushes = jnp.split(today, self._cuts)
         ahead = self._ahead(jnp.concatenate([constants, state_before, period.drivers, unknowns]))
 
         def dense(pattern: Sparse, values: Array) -> Array:
@@ -103,7 +112,7 @@ class Linearisation:
         changed = feedback @ moved + jnp.eye(len(expected), dtype=dtype)
         all_moved = dense(self._results, results) @ jnp.concatenate([moved, changed], axis=1)
         sensitivity = Sensitivity(
-            (direct * row_scale[:, None])[rows],
+            dense(self._direct, pushes) * ~((held != 0) @ self._is_condition)[:, :, None],
             all_moved,
             dense(self._integrands, ahead) @ all_moved,
         )
