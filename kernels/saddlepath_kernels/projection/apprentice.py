@@ -11,16 +11,18 @@ from saddlepath_kernels.projection import fitting
 from saddlepath_kernels.projection.exploration import Exploration, explore, wander
 from saddlepath_kernels.projection.problem import Problem
 from saddlepath_kernels.projection.regression import Regression, box_around
+from saddlepath_kernels.projection.scouting import Scout
 from saddlepath_kernels.projection.smolyak import Smolyak
 from saddlepath_kernels.projection.solution import Bearings, GlobalSolution
 from saddlepath_kernels.projection.stepping import LANES, Ends, Stepper
 from saddlepath_kernels.projection.survey import Survey, sum_up
 from saddlepath_kernels.projection.swarm import SwarmDynamics
-from saddlepath_kernels.projection.trails import Trail, tamed
+from saddlepath_kernels.projection.trails import Trail, side_by_side, tamed
 
 _PERIOD_TOLERANCE = 2e-4
 _SCOUTING_PERIODS = 8
 _DISCOUNT = 0.8  # of later gaps: near 1 converges fast, near 0 adds no noise
+_ROUGH = 1.5e-3  # with larger errors, a mean gap says little about the lasting one
 _HOMEBOUND = 2  # paths that start again from the steady state, as users' simulations do
 
 
@@ -136,11 +138,14 @@ class Apprentice:
         levels[:, homebound] = problem.economy.steady_state[:, None]
         states[:, homebound] = self.regression.origin[:, None]
         found = explored((levels, states), effort.periods)
-        trails = [found.trail]
-        for _ in range(effort.scouting):
-            trails.append(explored(self._frontier(found, stepper, scale), _SCOUTING_PERIODS).trail)
+        trails, scout = [found.trail], Scout(problem, found.steps, scale, self.random)
+        for _ in range(effort.scouting if len(self.regression.origin) else 0):
+            start = wander(stepper, scout.frontier(), self._shocks(1, scale), 1e-3)[-1].points.ends
+            trails.append(explored(start, _SCOUTING_PERIODS).trail)
+        if beside := [explored(start, 1).trail for start in scout.surroundings()]:
+            trails.append(side_by_side(beside))
         if problem.options.cover and scale == 1:
-            trails += [explored(self._covering(), 4).trail for _ in range(effort.periods // 8)]
+            trails += [explored(scout.covered(), 4).trail for _ in range(effort.periods // 8)]
         last = self.turns[-1][0] if self.turns and scale == self.taught_scale else None
         survey = sum_up(problem, found, self.regression.sign, scale, last)
         turn = tuple(x._replace(gaps=tamed(x.gaps, 20)) for x in trails)
@@ -148,36 +153,6 @@ class Apprentice:
         while sum(x.usable.sum() for turn in turns for x in turn) > fitting.CAPACITY and turns[1:]:
             turns = turns[1:]
         return replace(self, ends=found.steps[-1].points.ends, turns=turns), survey
-
-    def _frontier(self, found: Exploration, stepper: Stepper, scale: float) -> Ends:
-        """Paths that start a little beyond the extremes that each state has reached.
-
-        A simulation longer than the solver's goes there, and a fit that has never been there may
-        leave a period with no solution.
-        """
-        ends = [step.points.ends for step in found.steps]
-        levels, states = (np.stack(x, 1) for x in zip(*ends, strict=True))
-        system, lanes = self.problem.system, np.arange(LANES)
-        rows = np.array(system.sloped or range(len(states)))
-        directions = self.random.permutation(np.resize(np.arange(2 * len(rows)), LANES))
-        reach = np.concatenate([states[rows], -states[rows]])[directions]
-        paths = np.argsort(-reach.max(1), axis=1)[lanes, self.random.integers(3, size=LANES)]
-        periods = reach[lanes, :, paths].argmax(1)
-        chosen, centre = levels[:, periods, paths], np.median(levels, (1, 2))[:, None]
-        stretch = self.random.uniform(0.1, 0.5, LANES)
-        farther = chosen + stretch * (chosen - centre)
-        farther = np.where(farther * centre > 0.25 * chosen * centre, farther, chosen)
-        start = farther, states[:, periods, paths]
-        return wander(stepper, start, self._shocks(1, scale), 1e-3)[-1].points.ends
-
-    def _covering(self) -> Ends:
-        """Paths that start within the user's ranges."""
-        levels, states = (x.copy() for x in self.ends)
-        for name, (low, high) in self.problem.options.cover.items():
-            values = low + (high - low) * self.random.beta(0.5, 0.5, LANES)
-            row, states[row] = self.problem.as_state(name, values)
-            levels[self.problem.system.space.model.variables.index(name)] = values
-        return levels, states
 
     def taught(self, effort: Effort, survey: Survey, damping: float) -> "Apprentice":
         regression = self.regression
@@ -200,7 +175,8 @@ class Apprentice:
             # A fit leaves a mean gap, which a slow root turns into an error many times its size.
             fitted = self._stepper(regression).fitted
             gaps = np.hstack([x.gaps_if(fitted(x.states))[:, x.usable] for x, *_ in self.turns])
-            step = damping * effort.level_step * survey.amplification @ gaps.mean(1)
+            share = damping * effort.level_step * min(1, _ROUGH / max(survey.error, _ROUGH))
+            step = share * survey.amplification @ gaps.mean(1)
             regression = regression._replace(level=regression.level + step)
         return replace(self, regression=regression, taught_scale=survey.scale)
 

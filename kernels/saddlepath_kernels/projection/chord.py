@@ -80,7 +80,7 @@ def chord_steps(
     first = _Search(safe[columns], move, jnp.inf * ones, move, ones, jnp.array(0))
     found = lax.while_loop(unfinished, search, first)
     point = found.point + scale * jnp.where(found.size < effort.tolerance, found.step, 0)
-    unknowns = keep(all_unknowns(system, period, keep(point), _ROUNDING))
+    unknowns = keep(all_unknowns(system, period, keep(point), effort.tolerance + _ROUNDING))
     return unknowns, jnp.where(jnp.isfinite(unknowns).all(0), found.size, jnp.inf)
 
 

@@ -117,21 +117,25 @@ class _Run:
             raise _GiveUp("the simulated states keep drifting, so the model may not be stationary")
 
     def _improve(
-        self, effort: Effort, enough: float, worthwhile: float = 0.8, turns: int = 12
+        self, effort: Effort, enough: float, worthwhile: float = 0.8, turns: int = 16
     ) -> bool:
         """Whether the solve is over. It goes on while a turn leaves less than `worthwhile`."""
-        for turn in range(turns):
+        best, idle = np.inf, 0
+        for _ in range(turns):
             if self.monitor.seconds_left < self.pace * effort.periods:
                 return True
-            before = self.safe.survey.error if self.safe else np.inf
             started = self.monitor.seconds
             survey = self._explore("refining", effort, 1.0)
             if survey and survey.error < enough and self._steady(survey):
                 return True
             self._learn(effort)
             self.pace = (self.monitor.seconds - started) / effort.periods
-            if survey and survey.error > worthwhile * before and survey.drift < 1 and turn:
-                break
+            if survey:
+                idle = 0 if survey.error < worthwhile * best or survey.drift > 1 else idle + 1
+                best = min(best, survey.error)
+                # Far from the solution, errors rise and fall while the paths find their place.
+                if idle > (2 if best > 3 * self.problem.tolerance and effort.steps else 0):
+                    break
         return False
 
     def _steady(self, survey: Survey) -> bool:

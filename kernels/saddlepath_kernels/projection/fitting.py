@@ -14,7 +14,7 @@ from saddlepath_kernels.projection.smolyak import Smolyak, sparse_degrees
 
 CAPACITY = 160_000  # samples; one size, so one compilation
 _PIECE = 2048
-_MARGIN = 1.1  # of the polynomials' cube, over the sample's range
+_MARGIN = 1.02  # of the polynomials' cube, over the sample's range
 _train: Kernel[Learner] = Kernel(train, hot=True)
 _features: Kernel[Array] = Kernel(lambda curve, inputs: curve.features(inputs), hot=True)
 
@@ -88,14 +88,15 @@ def fit_network(
 
 
 def fit_polynomials(regression: Regression, lesson: Lesson) -> Regression:
-    """Least squares on the simulated states, in a cube around `regression.domain`.
+    """Least squares on the simulated states, in the cube that just holds them.
 
-    Collocation at Smolyak's nodes would ask for solutions in corners that have none.
+    Collocation at Smolyak's nodes would ask for solutions in corners that have none. The cube is
+    not turned, so a state's bound stays on a face, where polynomials can bend most sharply.
     """
     distances, wanted = lesson.wanted_of_curve(regression)
-    domain = regression.domain
-    offset = domain.to_unit(regression.origin[:, None]) - 0.5
-    curve = Smolyak(2 / _MARGIN * np.hstack([domain.axes, offset]), np.zeros(0))
+    low, high = distances.min(1), distances.max(1)
+    half = np.maximum(_MARGIN * (high - low) / 2, lesson.least_spread)
+    curve = Smolyak(np.column_stack([np.diag(1 / half), -(low + high) / 2 / half]), np.zeros(0))
     roughness = (sparse_degrees(len(distances)).sum(1) ** 2.0).clip(min=1e-3) ** 2
     output = _ridge(curve, distances, wanted, roughness)
     return regression._replace(curve=Smolyak(curve.to_cube, output))

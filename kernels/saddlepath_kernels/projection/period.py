@@ -106,7 +106,7 @@ def solve_period(
     # Reaching the guess as a step from the anchor lets an impossible guess be backed out of.
     found = _Search(anchor, ones, guess - anchor, ones, jnp.inf * ones, ones < 0, jnp.array(0))
     found = lax.while_loop(unfinished, search, found) if len(columns) else found._replace(done=True)
-    unknowns = keep(all_unknowns(system, period, found.point, 1e-11))
+    unknowns = keep(all_unknowns(system, period, found.point, tolerance))
     done = found.done & jnp.isfinite(unknowns).all(0)
     return jnp.where(done, unknowns, setting.anchor[:, None]), done
 
@@ -132,13 +132,17 @@ def bind_point(
     return values | dict(zip(system.expectations, expected, strict=True)), slopes
 
 
-def all_unknowns(system: PeriodSystem, period: Period, point: Array, rounding: float) -> Array:
-    """A variable within `rounding` of a bound is put exactly on it."""
-    results = inlined(system.reduced.results, bind_point(system, period, point, range(0))[0])
-    unknowns, bounds = results[: len(system.unknowns)], results[len(system.unknowns) :]
-    for (_, column, side, _), bound in zip(system.limits, bounds, strict=True):
-        near = side * (unknowns[column] - bound) < rounding * period.setting.unknown_scale[column]
-        unknowns[column] = jnp.where(near, bound, unknowns[column])
+def all_unknowns(system: PeriodSystem, period: Period, point: Array, error: float) -> Array:
+    """A variable whose bound holds, but for the solver's `error`, is put exactly on it."""
+    reduced, values = system.reduced, bind_point(system, period, point, range(0))[0]
+    rows = [reduced.rows.index(limit.row) for limit in system.limits]
+    results = inlined([*reduced.results, *(reduced.functions[row] for row in rows)], values)
+    unknowns, setting = results[: len(system.unknowns)], period.setting
+    for index, (row, column, side, _) in enumerate(system.limits):
+        bound, residual = results[len(unknowns) + index], results[len(reduced.results) + index]
+        gap = side * (unknowns[column] - bound) / setting.unknown_scale[column]
+        held = jnp.minimum(error, side * residual / setting.equation_scale[row])
+        unknowns[column] = jnp.where(gap < jnp.maximum(held, 1e-11), bound, unknowns[column])
     return stacked(unknowns, point.shape[1])
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from saddlepath_kernels.compilation import Array, keep
 
 _MOST_TERMS = 1600
-_MOST_TERMS_A_STATE = 170
-_HIGHEST_LEVEL = 12
+_MOST_TERMS_A_STATE = 400
+_HIGHEST_LEVEL = 20
 
 
 @cache

@@ -42,6 +42,11 @@ class Trail(NamedTuple):
         return np.asarray(total[..., 0].transpose(2, 0, 1), float)
 
 
+def side_by_side(trails: Sequence[Trail]) -> Trail:
+    parts = zip(*trails, strict=True)
+    return Trail(*(np.concatenate(x, axis) for x, axis in zip(parts, (2, 2, 2, 1, 1), strict=True)))
+
+
 def tamed(values: Floats, multiple: float) -> Floats:
     """[expectation, ...] with outliers shrunk as a whole, which keeps their direction."""
     flat = np.abs(values).reshape(len(values), -1)
