@@ -33,6 +33,7 @@ _NUDGE = Effort(periods=24, scouting=0, memory=3, level_step=0.8, sweeps=2, step
 _FIRST_SCALE, _LEAST_SCALE, _GROWTH = 0.25, 0.005, 1.42
 # Along a slow root, errors of 1e-4 can still misplace a variable by a tenth of its spread.
 _NEGLIGIBLE = 2e-6
+_MOST_TURNS = 16  # of one stage
 _MOST_SETBACKS = 6
 _TOLERABLE_FAILURES = 0.01  # share of periods, while the solution is still rough
 
@@ -112,16 +113,16 @@ class _Run:
         if self.safe.survey.error > 0.9 * self.problem.tolerance:
             self._improve(_POLISH, enough, worthwhile=0.95)
         elif self.safe.survey.error > self.problem.aim:
-            self._improve(_POLISH, enough, turns=1)
+            self._improve(_POLISH, enough, best=self.safe.survey.error)
         if self.safe.survey.drift > 1 and self.monitor.seconds_left > 0:
             raise _GiveUp("the simulated states keep drifting, so the model may not be stationary")
 
     def _improve(
-        self, effort: Effort, enough: float, worthwhile: float = 0.8, turns: int = 16
+        self, effort: Effort, enough: float, worthwhile: float = 0.8, best: float = np.inf
     ) -> bool:
         """Whether the solve is over. It goes on while a turn leaves less than `worthwhile`."""
-        best, idle = np.inf, 0
-        for _ in range(turns):
+        idle = 0
+        for _ in range(_MOST_TURNS):
             if self.monitor.seconds_left < self.pace * effort.periods:
                 return True
             started = self.monitor.seconds
