@@ -1,4 +1,4 @@
-"""Carroll's (2006) endogenous-grid method for two models, sharing no code with the product.
+"""Carroll's (2006) endogenous-grid method for four models, sharing no code with the product.
 
 The log of income or productivity follows an AR(1), here on a fine even grid. A policy is a table
 over (that grid, last period's debt or capital), interpolated linearly.
@@ -61,6 +61,47 @@ def irreversible_investment(p, steady_capital):
 
     start = (output - p.delta * capital) ** -p.gamma
     return RegularGridInterpolator((z, capital), wish(converge(update, start)))
+
+
+def default_share(p):
+    """The debt that is chosen."""
+    z, chances = exogenous_grid(p.rho, p.sigma)
+    debt, income = np.linspace(0.1, 1.1, 600), np.exp(z)[:, None]
+    share = np.clip(p.chi * (debt / income - p.threshold), 0, p.cap)
+    price, cash = chances @ (1 - share) / p.R, income - (1 + share) * debt
+
+    def choice(consumption):
+        today = (p.beta * chances @ ((1 + share) * consumption**-p.gamma) / price) ** (-1 / p.gamma)
+        rows = list(zip(-cash, price * debt - today, today, strict=True))
+        return np.array([[np.interp(x, xp, debt), np.interp(x, xp, c)] for x, xp, c in rows])
+
+    consumption = converge(lambda c: choice(c)[:, 1], income - 0.05 * debt)
+    return RegularGridInterpolator((z, debt), choice(consumption)[:, 0])
+
+
+def collateral(p):
+    """The debt that is chosen: the lesser of the wish and the limit at the price that it brings."""
+    z, chances = exogenous_grid(p.rho, p.sigma, 241)
+    debt, income = np.linspace(0.4, 0.95, 700), np.exp(z)[:, None]
+
+    def marginal_utility(traded):
+        basket = (p.omega * traded ** (1 - 1 / p.xi) + 1 - p.omega) ** (p.xi / (p.xi - 1))
+        return p.omega * basket ** (1 / p.xi - p.gamma) * traded ** (-1 / p.xi)
+
+    def consumption(chosen):
+        return np.maximum(income + chosen - p.R * debt, 0.05)
+
+    def limit(chosen):
+        return p.kappa * (income + (1 / p.omega - 1) * consumption(chosen) ** (1 / p.xi))
+
+    most, levels = converge(limit, 0 * income * debt), np.linspace(2, 0.04, 4000)
+
+    def update(chosen):
+        expected = p.beta * p.R * chances @ marginal_utility(consumption(chosen))
+        inherited = (income + debt - np.interp(expected, marginal_utility(levels), levels)) / p.R
+        return np.minimum([np.interp(debt, row, debt) for row in inherited], most)
+
+    return RegularGridInterpolator((z, debt), converge(update, np.minimum(most, debt)))
 
 
 def simulate(wish, bound, choose, start, p, normal):

@@ -107,19 +107,6 @@ def test_four_states_and_two_constraints(client):
     assert path[["i1", "i2"]].min(axis=None) == pytest.approx(0.9 * solution.steady_state.i1)
 
 
-def test_collateral_whose_binding_regime_fails_blanchard_kahn(client):
-    model, parameters = client.model("sudden_stop"), {"omega": 0.35, "beta": 0.91, "sigma": 0.03}
-    with pytest.raises(sp.SolveError, match="no_stable_solution"):
-        model.solve(parameters=parameters)
-    with pytest.warns(sp.SolutionWarning, match="no unique stable"):
-        solution = model.solve(method="global", parameters=parameters)
-    path = solution.simulate(3000)
-    assert (path.b <= 0.32 * (path.y_T + path.p) + 1e-10).all()
-    assert (path.c_T > 0).all()
-    assert 0.01 < solution.binding_share["mu"] < 0.5
-    assert solution.accuracy.mean_log10.max() < -3
-
-
 def test_the_global_solution_is_more_accurate_than_the_linear_one(client):
     model = client.model("zero_lower_bound")
     exact, linear = model.solve(method="global"), model.solve(order=1)

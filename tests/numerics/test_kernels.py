@@ -6,13 +6,18 @@ import jax
 import numpy as np
 import pytest
 
-from saddlepath_kernels.compilation import Kernel
+from saddlepath_kernels.compilation import Kernel, take
+from saddlepath_kernels.projection.judgement import Candidate, judge
+from saddlepath_kernels.projection.options import GlobalOptions
+from saddlepath_kernels.projection.problem import Monitor, Problem
+from saddlepath_kernels.verdict import Status
 from saddlepath_models import library
 from saddlepath_proto.v1 import solver_pb2 as pb
 from saddlepath_server.catalog import Entry
 from saddlepath_server.requests import plan_for
 from saddlepath_server.tasks import ModelText, Solve
 from saddlepath_server.worker import engine
+from support import read
 
 ALL_OUTPUTS = pb.Output.values()[1:]
 
@@ -41,8 +46,10 @@ def test_every_kernel_lowers_for_cuda_without_the_host(calls):
     for order in (1, 2, 3):
         solve("sudden_stop", order=order, outputs=ALL_OUTPUTS)
     solve("sudden_stop", method=pb.METHOD_GLOBAL, tolerance=1e-2, outputs=ALL_OUTPUTS)
+    for kind in (pb.APPROXIMATION_SMOLYAK, pb.APPROXIMATION_NETWORK):
+        solve("growth", method=pb.METHOD_GLOBAL, tolerance=1e-2, approximation=kind)
     solve("sudden_stop", method=pb.METHOD_PIECEWISE, outputs=[pb.OUTPUT_IRF])
-    assert len({kernel for kernel, _ in calls}) >= 17
+    assert len({kernel for kernel, _ in calls}) >= 22
 
     targets = set()
     for (kernel, _), args in calls.items():
@@ -53,6 +60,27 @@ def test_every_kernel_lowers_for_cuda_without_the_host(calls):
         targets |= set(re.findall(r"custom_call @(\w+)", module))
     assert targets
     assert all(target.startswith("cu") for target in targets), targets
+
+
+def test_a_small_error_that_lasts_is_not_passed():
+    """A price that is 1% too high misses its equation by only 1e-5, with so little discounting."""
+    model = read("""var q z; varexo e; model; q = 0.999*q(+1) + exp(z); z = 0.9*z(-1) + e; end;
+        initval; q = 1000; end; shocks; var e = 0.01; end;""")
+    worker, options = engine.Engine(model), GlobalOptions(tolerance=1e-4)
+    economies, _ = worker.steady_state(np.full((1, len(model.given_symbols)), np.nan))
+    economy, rule = take((economies, worker.perturbation.first_order(economies)[0]), 0)
+    solution, verdict = worker.projection.solve(economy, rule, options)
+    assert verdict.ok
+    assert solution.diagnostics["slow_bias"] < 0.005
+
+    right = solution.approximation
+    high = right._replace(coefficients=right.coefficients + 0.01)
+    monitor = Monitor(lambda: None, lambda progress: None, None)
+    problem = Problem(worker.projection.kernels, economy, rule, options, monitor)
+    judged = judge(problem, Candidate(high, solution.burn_in, 64))
+    assert judged.error < 2e-5
+    assert judged.verdict.status == Status.INACCURATE
+    assert "slow root" in judged.verdict.message
 
 
 def test_new_values_and_batch_sizes_compile_nothing(caplog):

@@ -112,9 +112,8 @@ class Apprentice:
             return self
         factor, old, at_rest = scale / self.taught_scale, self.regression, self.first_order[:, -1]
         level = at_rest + factor * (old.level - at_rest)
-        return replace(
-            self, regression=old._replace(level=level, curve=old.curve.stretched(factor))
-        )
+        regression = old._replace(level=level, curve=old.curve.stretched(factor))
+        return replace(self, regression=regression, turns=())
 
     def settled(self, periods: int, scale: float) -> "Apprentice":
         """With its paths moved on, and nothing learned."""

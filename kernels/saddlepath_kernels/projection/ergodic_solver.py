@@ -22,7 +22,7 @@ from saddlepath_kernels.projection.problem import Problem
 from saddlepath_kernels.projection.solution import GlobalSolution
 from saddlepath_kernels.projection.survey import Survey
 
-_CLIMB = Effort(periods=16, scouting=0, memory=1, level_step=0, sweeps=2, steps=150, rate=1e-2)
+_CLIMB = Effort(periods=16, scouting=0, memory=2, level_step=0.3, sweeps=3, steps=200, rate=1.2e-2)
 _STAGES = (
     Effort(periods=24, scouting=1, memory=2, level_step=0.4, sweeps=3, steps=300, rate=1.5e-2),
     Effort(periods=48, scouting=2, memory=2, level_step=0.6, sweeps=3, steps=600, rate=1.5e-2),
@@ -31,6 +31,7 @@ _STAGES = (
 _POLISH = Effort(periods=160, scouting=5, memory=4, level_step=0.8, sweeps=2, steps=3000, rate=8e-3)
 _NUDGE = Effort(periods=24, scouting=0, memory=3, level_step=0.8, sweeps=2, steps=0, rate=0)
 _FIRST_SCALE, _LEAST_SCALE, _GROWTH = 0.25, 0.005, 1.42
+_CLIMBING_ERROR, _MOST_STAYS = 2e-3, 5
 # Along a slow root, errors of 1e-4 can still misplace a variable by a tenth of its spread.
 _NEGLIGIBLE = 2e-6
 _MOST_TURNS = 16  # of one stage
@@ -70,7 +71,13 @@ def solve_on_paths(
         if start:
             return None
         trouble = str(error)
-    return judge(problem, run.candidate(trouble))
+    found = judge(problem, run.candidate(trouble, latest=not trouble))
+    untried = not trouble and run.safe and run.apprentice is not run.safe.apprentice
+    if untried and not found.verdict.ok and problem.monitor.seconds_left > 0:
+        # The last lesson may have done harm.
+        earlier = judge(problem, run.candidate(trouble, latest=False))
+        return min(found, earlier, key=lambda judged: judged.rank)
+    return found
 
 
 class _Run:
@@ -80,21 +87,24 @@ class _Run:
         self.setbacks, self.damping = 0, 1.0
         self.pace = 0.0  # seconds for each period of the last turn
 
-    def candidate(self, trouble: str) -> Candidate:
-        apprentice = self.safe.apprentice if trouble and self.safe else self.apprentice
+    def candidate(self, trouble: str, latest: bool) -> Candidate:
+        apprentice = self.apprentice if latest or not self.safe else self.safe.apprentice
         burn_in = burn_in_for(self.safe.survey.persistence if self.safe else 0)
         nodes = {0: 1, 1: 128}.get(self.problem.factor.shape[1], 228)
         return Candidate(apprentice.regression, burn_in, nodes, trouble, 0.0, apprentice.bearings)
 
     def climb(self) -> None:
-        """Grow the shocks, by smaller steps whenever periods start to fail."""
-        scale, growth = _FIRST_SCALE, _GROWTH
+        """Grow the shocks whenever the errors are small, and by less once periods have failed."""
+        scale, growth, stays = _FIRST_SCALE, _GROWTH, 0
         while self.monitor.seconds_left > 0:
             reached = self.safe.survey.scale if self.safe else 0.0
             if reached == 1:
                 return
-            if self._explore("growing the shocks", _CLIMB, scale, settle=8 if reached else 48):
-                scale = min(1, scale * growth)
+            settle = 8 * (scale > reached) if reached else 48
+            if survey := self._explore("growing the shocks", _CLIMB, scale, settle):
+                stays += 1
+                if survey.error < _CLIMBING_ERROR or stays == _MOST_STAYS:
+                    scale, stays = min(1, scale * growth), 0
             elif reached:
                 scale, growth = reached, growth**0.6
             else:
@@ -150,7 +160,7 @@ class _Run:
         last = self.safe.survey if self.safe else None
         expected = last.error * (scale / last.scale) ** 2 if last else np.inf
         failing = survey.failed_share > _TOLERABLE_FAILURES
-        if not failing and survey.error < 4 * expected + self.problem.aim:
+        if not failing and survey.error < 8 * expected + self.problem.aim:
             self.apprentice, self.safe = apprentice, _Safe(apprentice, survey)
             self.damping = min(1, 1.3 * self.damping)
             return survey

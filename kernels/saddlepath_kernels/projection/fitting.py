@@ -14,6 +14,7 @@ from saddlepath_kernels.projection.smolyak import Smolyak, sparse_degrees
 
 CAPACITY = 160_000  # samples; one size, so one compilation
 _PIECE = 2048
+_THIN = 0.02  # variance below which a combination of standardised states is not magnified
 _MARGIN = 1.02  # of the polynomials' cube, over the sample's range
 _train: Kernel[Learner] = Kernel(train, hot=True)
 _features: Kernel[Array] = Kernel(lambda curve, inputs: curve.features(inputs), hot=True)
@@ -53,7 +54,7 @@ def fit_network(
 ) -> Regression:
     """Training is in standardised coordinates, which are then folded into the weights."""
     distances, wanted = lesson.wanted_of_curve(regression)
-    centre, white = distances.mean(1), whitening(distances, lesson.least_spread, 5e-3)
+    centre, white = distances.mean(1), whitening(distances, lesson.least_spread, _THIN)
     inputs = white @ (distances - centre[:, None])
     line = _line(inputs, wanted, 1e-6)
     bends = wanted - line[:, :-1] @ inputs - line[:, -1:]
@@ -105,7 +106,7 @@ def fit_polynomials(regression: Regression, lesson: Lesson) -> Regression:
 def adjusted(regression: Regression, lesson: Lesson) -> Regression:
     """Only the weights that enter linearly move, so a small sample cannot undo a large one's."""
     distances = lesson.states - regression.origin[:, None]
-    centre, white = distances.mean(1), whitening(distances, lesson.least_spread, 5e-3)
+    centre, white = distances.mean(1), whitening(distances, lesson.least_spread, _THIN)
     inputs = white @ (distances - centre[:, None])
     line = _line(inputs, lesson.corrections, 0.01)
     left = lesson.corrections - line[:, :-1] @ inputs - line[:, -1:]

@@ -10,7 +10,7 @@ from saddlepath_kernels.compilation import Floats
 from saddlepath_kernels.projection.problem import Problem
 from saddlepath_kernels.projection.stepping import LANES, Ends, Step
 
-_FEW_STATES = 12
+_BLUR = 0.2  # of a state's spread; more among few states
 _LEAST_BLUR = 0.02  # of a state's scale
 
 
@@ -39,15 +39,14 @@ class Scout:
     def surroundings(self) -> list[Ends]:
         """States beside the paths, spread evenly over each state's range.
 
-        Among many states that would spend the fit on empty space, so only those that a constraint
-        holds still are moved.
+        On the paths some states move together or not at all, which leaves slopes unknown.
         """
-        spread, periods = self._states.std((1, 2)), self._states.shape[1]
-        if len(spread) <= _FEW_STATES:
-            blur, count = np.maximum(spread / len(spread), self._least), periods // 3
-        else:
-            blur, count = 0.1 * self._least * (spread < 0.01 * self._least), periods // 8
-        blur = blur * ~self._system.is_driver
+        spread, count = self._states.std((1, 2)), self._states.shape[1] // 3
+        least = self._least / max(1, len(spread) / 2) ** 2
+        blur = (
+            np.maximum(spread * max(1 / max(len(spread), 1), _BLUR), least)
+            * ~self._system.is_driver
+        )
         return [self._beside(blur) for _ in range(count)] if blur.any() else []
 
     def _beside(self, blur: Floats) -> Ends:

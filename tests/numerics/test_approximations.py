@@ -1,0 +1,76 @@
+"""Splines, polynomials and networks against independent solutions, and their verdicts.
+
+`benchmarks/global_solutions.py small` runs every pair of a model and an approximation.
+"""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import saddlepath as sp
+from references import EXPLOSIVE_WHEN_BINDING, distance_from_reference
+from support import model_path
+
+
+@pytest.fixture(scope="module")
+def solved(client):
+    model = client.model(model_path("default_share"))
+    return cache(lambda kind: model.solve("global", approximation=kind, tolerance=2e-4))
+
+
+@pytest.mark.parametrize("kind", ["splines", "smolyak", "network"])
+def test_a_default_share_between_two_bounds(client, solved, tmp_path, kind):
+    solution = solved(kind)
+    assert distance_from_reference("default_share", solution) < 0.02
+    path = solution.simulate(1000)
+    assert (path.d == 0).mean() > 0.03 < (path.d == solution.parameters.cap).mean()
+    assert solution.diagnostics[["failed_share", "several_roots_share"]].max() == 0
+    assert solution.diagnostics.worst_mean_log10 == solution.accuracy.mean_log10.max() < -3.69
+
+    solution.save(tmp_path / "s.npz")
+    loaded = client.load(tmp_path / "s.npz")
+    assert loaded.approximation == kind
+    assert loaded.simulate(1000).equals(path)
+
+
+@pytest.mark.parametrize("kind", ["splines", "network"])
+def test_a_nearby_draw_takes_fewer_steps_from_a_start(solved, kind):
+    base, cold, warm = solved(kind), [], []
+    options = {"parameters": {"gamma": 2.1}, "approximation": kind, "tolerance": 2e-4}
+    base.model.solve("global", progress=cold.append, **options)
+    nearby = base.model.solve("global", start=base, progress=warm.append, **options)
+    assert len(warm) < len(cold)
+    assert distance_from_reference("default_share", nearby) < 0.02
+
+
+def test_a_spent_time_budget_is_no_success(solved):
+    model = solved("network").model
+    with pytest.raises(sp.SolveError, match="time budget ran out") as caught:
+        model.solve("global", approximation="network", time_budget=1e-3)
+    assert caught.value.status == "not_converged"
+    assert caught.value.solution.accuracy.mean_log10.max() > -3.69
+
+
+def test_collateral_whose_binding_regime_fails_blanchard_kahn(client):
+    model = client.model("sudden_stop")
+    with pytest.raises(sp.SolveError, match="no_stable_solution"):
+        model.solve(parameters=EXPLOSIVE_WHEN_BINDING)
+    with pytest.warns(sp.SolutionWarning, match="no unique stable"):
+        solution = model.solve(method="global", parameters=EXPLOSIVE_WHEN_BINDING)
+    path = solution.simulate(3000)
+    assert (path.b <= 0.32 * (path.y_T + path.p) + 1e-10).all()
+    assert (path.c_T > 0).all()
+    assert 0.01 < solution.binding_share["mu"] < 0.5
+    assert solution.accuracy.mean_log10.max() < -3
+    assert distance_from_reference("sudden_stop", solution) < 0.02
+
+
+def test_a_period_with_two_roots_is_pointed_out(model_from):
+    """Both x = 0 and x = 0.1 - y solve it."""
+    model = model_from("""var x y; varexo e; model; y = 0.5*y(-1) + e;
+        0.1 - y = x  ⟂  x > 0; end; shocks; var e = 1e-4; end;""")
+    with pytest.warns(sp.SolutionWarning, match="more than one solution"):
+        solution = model.solve("global", tolerance=1e-2)
+    assert solution.diagnostics.several_roots_share > 0.05
+    np.testing.assert_array_less(-1e-12, solution.simulate(50).x)

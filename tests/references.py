@@ -1,0 +1,30 @@
+"""Small models whose global solutions are known by an independent method."""
+
+import numpy as np
+
+import endogenous_grid
+
+# The binding regime, which holds in the steady state, fails the Blanchard-Kahn conditions.
+EXPLOSIVE_WHEN_BINDING = {"omega": 0.35, "beta": 0.91, "sigma": 0.03}
+PARAMETERS = {
+    "default_share": {},
+    "irreversible_investment": {},
+    "sudden_stop": EXPLOSIVE_WHEN_BINDING,
+}
+
+
+def distance_from_reference(name, solution):
+    """The root mean square error of the stock on common shocks, in its standard deviations."""
+    p, rest = solution.parameters, solution.steady_state
+    stock, bound, choose = "b", lambda stock: np.inf, np.minimum
+    if name == "irreversible_investment":
+        stock, bound, choose = "k", lambda k: (1 - p.delta) * k + p.phi * rest.i, np.maximum
+        wish = endogenous_grid.irreversible_investment(p, rest.k)
+    elif name == "sudden_stop":
+        wish = endogenous_grid.collateral(p)
+    else:
+        wish = endogenous_grid.default_share(p)
+    normal = np.random.default_rng(5).standard_normal((3000, 1))
+    truth = endogenous_grid.simulate(wish, bound, choose, rest[stock], p, normal)[2, :, 0]
+    errors = solution.simulate(shocks={"e": normal[:, 0]})[stock].to_numpy() - truth
+    return np.sqrt(np.mean(errors**2)) / truth.std()
