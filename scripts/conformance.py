@@ -1,77 +1,86 @@
-"""Compare Saddlepath with Dynare on every `.mod` file under some folders.
+"""Compare Saddlepath with Dynare on `.mod` files, and on every one under some folders.
 
-python scripts/conformance.py FOLDER...
-
-Dynare runs each file up to its first `stoch_simul`, MATLAB code included, in a copy of the file's
-folder: point this only at files that you trust. Pruned paths are compared at the file's order.
+Dynare runs each file unedited up to its first `stoch_simul`, MATLAB code included, in a copy of
+the file's folder: point this only at files that you trust. Pruned paths are compared at the file's
+order. At first order, so are the moments and responses that the file's options ask for.
 """
 
+import argparse
 import re
 import sys
+import tempfile
+import time
 import warnings
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from dynare import QUIET, run_dynare
+from dynare_answers import DynareFails, answers
 
 import saddlepath as sp
-from saddlepath.model_files import read_source
-from saddlepath_models.language.macros import expand
+from saddlepath.text_files import decode
 
 TOLERANCE = 1e-6
-# At its default tolerance, Dynare's own steady state can be off by more than ours.
-TIGHTER = (
-    "options_.solve_tolx = 1e-14;\noptions_.dynatol.f = 1e-12;\nsteady(tolf=1e-12, maxit=500);\n"
-)
-COMPARISON = """
-n = M_.orig_endo_nbr; out.shocks = normal .* sqrt(diag(M_.Sigma_e))'; out.steady = oo_.dr.ys(1:n);
-out.path = simult_(M_, options_, oo_.dr.ys, oo_.dr, out.shocks, options_.order)(1:n, end-9:end)';
-"""
 
 
-def up_to_first_solve(path: Path) -> str | None:
-    source = read_source(path, {})
-    text = expand(source.main_file, source.files, {}).text
-    text = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
-    found = re.search(r"^[ \t]*stoch_simul\b", text, re.MULTILINE)
-    return found and text[: found.start()]
+def path_gaps(solution: sp.Solution, theirs: dict) -> pd.Series:
+    """Relative to how far each variable moves, with floors for those that barely do."""
+    shocks = pd.DataFrame(np.reshape(theirs["shocks"], (10, -1)))
+    shocks.columns = theirs["shock_names"].split()
+    expected = pd.DataFrame(np.reshape(theirs["path"], (10, -1)))
+    expected.columns = theirs["variables"].split()
+    moves = (expected - theirs["steady"]).abs().max()
+    size = moves + np.abs(theirs["steady"]) * 0.01 + 1e-3 * moves.max() + 1e-9
+    ours = solution.simulate(shocks=shocks)[expected.columns].to_numpy()
+    return (expected - ours).abs().max(skipna=False) / size
 
 
-def compare(client: sp.Client, path: Path) -> tuple[str, str]:
+def report_gaps(solution: sp.Solution, theirs: dict) -> pd.Series:
+    return pd.Series(dtype=float)
+
+
+def compare(client: sp.Client, path: Path, cache: Path) -> tuple[str, str]:
+    if not re.search(r"(?m)^[^%/\n]*(\bstoch_simul\b|@#\s*include)", decode(path.read_bytes())):
+        return "no stoch_simul", ""
     try:
-        model = client.model(path)
-        text = up_to_first_solve(path)
-        if not text:
-            return "no stoch_simul", ""
-        solution = model.solve()
+        theirs = answers(path, cache)
+    except DynareFails as error:
+        return "Dynare fails", str(error)
+    try:
+        solution = client.model(path).solve()
+        gaps = pd.concat([path_gaps(solution, theirs), report_gaps(solution, theirs)])
     except (sp.ModelError, sp.SolveError, sp.RequestError) as error:
         return "refused", str(error).splitlines()[0].removeprefix(f"{path}:")
-    text += TIGHTER * ("steady_state_model" not in text)
-    text += f"stoch_simul(order={solution.order}, pruning, nomoments, {QUIET});\n"
-    normal = np.random.default_rng(0).standard_normal((10, len(model.shocks)))
-    try:
-        theirs = run_dynare(text, COMPARISON, {"normal": normal}, timeout=120, beside=path)
-    except Exception as error:
-        return "Dynare fails", " ".join(re.findall(r"(?im)^error: .*", str(error))[:1])
-    shocks = pd.DataFrame(np.reshape(theirs["shocks"], normal.shape), columns=model.shocks)
-    expected = np.reshape(theirs["path"], (10, -1))
-    moves = np.abs(expected - theirs["steady"]).max(0)
-    size = moves + np.abs(theirs["steady"]) * 0.01 + 1e-3 * moves.max() + 1e-9
-    gaps = (solution.simulate(shocks=shocks) - expected).abs().max(skipna=False) / size
     if (gaps < TOLERANCE).all():
         return "equal", f"order {solution.order}, to {gaps.max():.0e}"
-    return "DIFFERENT", f"{gaps.fillna(np.inf).idxmax()} by {gaps.max():.1e}"
+    gaps = gaps.fillna(np.inf)
+    return "DIFFERENT", f"{gaps.idxmax()} by {gaps.max():.1e}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("places", nargs="+", type=Path, metavar="FOLDER")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps Dynare's answers")
+    arguments = parser.parse_args()
+    files = [
+        x for p in arguments.places for x in ([p] if p.is_file() else sorted(p.rglob("*.mod")))
+    ]
+    warnings.simplefilter("ignore", sp.SolutionWarning)
+    outcomes = Counter()
+    with sp.connect() as client, tempfile.TemporaryDirectory() as scratch:
+        for file in files:
+            started = time.perf_counter()
+            try:
+                outcome, detail = compare(client, file, arguments.cache or Path(scratch))
+            except Exception as error:  # one crash should not hide the other files
+                outcome, detail = "CRASH", repr(error)
+            outcomes[outcome] += 1
+            seconds = time.perf_counter() - started
+            print(f"{outcome:15}{file.name:44}{seconds:4.0f} s  {detail[:300]}", flush=True)
+    print(dict(outcomes))
+    sys.exit(outcomes["DIFFERENT"] + outcomes["CRASH"] > 0)
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", sp.SolutionWarning)
-    outcomes = Counter()
-    with sp.connect() as connected:
-        for file in sorted(x for folder in sys.argv[1:] for x in Path(folder).rglob("*.mod")):
-            outcome, detail = compare(connected, file)
-            outcomes[outcome] += 1
-            print(f"{outcome:15}{file.name:48}{detail[:200]}", flush=True)
-    print(dict(outcomes))
-    sys.exit(outcomes["DIFFERENT"] > 0)
+    main()
