@@ -61,11 +61,13 @@ class Client:
                 path = path if path.is_file() else path.with_suffix(".mod")
                 if not path.is_file():
                     raise ModelError(str(error)) from None
-        request = solver_pb2.LoadModelRequest(source=model_files.read_source(path, texts))
         if helper := model_files.steady_state_file(path):
             notice = f"{helper} is never run; move what it computes into steady_state_model"
             warnings.warn(notice, SolutionWarning, stacklevel=2)
-        return Model(self._connection, self._connection.load(request))
+        description = model_files.load(self._connection, path, texts)
+        for doubt in description.doubts:
+            warnings.warn(doubt, SolutionWarning, stacklevel=2)
+        return Model(self._connection, description)
 
     def load(self, path: str | os.PathLike[str]) -> Solution:
         """A solution that `Solution.save` wrote. The file holds its model too."""

@@ -77,7 +77,9 @@ class Connection:
             detail.Unpack(info)
         if info.reason == "MODEL_ERROR":
             place = info.metadata
-            return ModelError(message, place["file"], int(place["line"]), int(place["column"]))
+            bad = ModelError(message, place["file"], int(place["line"]), int(place["column"]))
+            bad.missing_files = place["missing_files"][:2000].splitlines()
+            return bad
         if info.reason == "UNKNOWN_MODEL":
             return UnknownModelError(message)
         if info.reason == "TOO_LARGE":

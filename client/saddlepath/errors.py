@@ -26,6 +26,8 @@ class ModelError(SaddlepathError):
     def __init__(self, message: str, file: str = "", line: int = 0, column: int = 0) -> None:
         super().__init__(message)
         self.file, self.line, self.column = file, line, column
+        #: The names under which an included file was sought in vain.
+        self.missing_files: list[str] = []
 
 
 class SolveError(SaddlepathError):

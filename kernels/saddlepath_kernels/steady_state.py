@@ -55,6 +55,9 @@ class SteadyStateSolver:
                 verdicts[row] = Verdict(warnings=note)
         for row in np.flatnonzero(~valid | wrong.any(1)):
             verdicts[row] = self._explain(given[row], take(economies, row), searched=row in rows)
+            if self._model.calibration.unchecked and valid[row] and violations[row].max() < np.inf:
+                doubt = f"accepted because of steady(nocheck): {verdicts[row].message}"
+                verdicts[row] = Verdict(warnings=(doubt,))
         return economies, verdicts
 
     def _try_candidate(self, given: Array) -> tuple[Economy, Array]:

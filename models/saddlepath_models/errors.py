@@ -35,8 +35,16 @@ class ModelError(Exception):
         return f"{heading}\n    {excerpt}\n    {' ' * (self.location.column - 1 - start)}^"
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+class MissingInclude(ModelError):
+    """Whoever supplies the files may add one under any of `names`, and ask again."""
+
+    def __init__(self, names: list[str], location: Location) -> None:
+        super().__init__(f"cannot find the included file '{names[0]}'", location)
+        self.args, self.names = (names, location), names
+
+
+def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A sentence to append to a message about an unknown name, or nothing."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
-    close = get_close_matches(name.casefold(), by_folded, n=1)
+    close = get_close_matches(name.casefold()[:100], by_folded, n=1, cutoff=cutoff)
     return f"; did you mean '{by_folded[close[0]]}'?" if close else ""

@@ -75,6 +75,7 @@ class Calibration:
     correlations: Mapping[tuple[int, int], Expr]
     steady_state: tuple[Expr, ...]  # exact if `closed_form`, else a first guess
     closed_form: bool
+    unchecked: bool = False  # `steady(nocheck)`: the closed form need not solve the equations
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,18 @@ class Defaults:
     order: int = 1
     irf_periods: int = 40
     variables: tuple[str, ...] = ()
+    present: bool = False
+    responses: bool = True
+    irf_shocks: tuple[str, ...] = ()
+    relative_irf: bool = False
+    loglinear: bool = False
+    hp_filter: float = 0.0
+    moments: bool = True
+    lags: int = 5
+    correlations: bool = True
+    decomposition: bool = True
+    horizons: tuple[int, ...] = ()
+    periods: int = 0  # over which Dynare would simulate its moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +114,7 @@ class Model:
     priors: tuple[Prior, ...]
     defaults: Defaults
     notices: tuple[str, ...]
+    doubts: tuple[str, ...]  # the notices of what could change the answer
     lag_of: Mapping[str, tuple[str, int]]  # auxiliary variable -> (name, periods back)
     history: Mapping[str, float]  # from histval: "k" for period 0, "k(-1)" for the one before
 

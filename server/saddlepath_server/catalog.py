@@ -12,6 +12,7 @@ from saddlepath_models.errors import suggestion
 from saddlepath_models.graph.exogenous import StateSpace, state_space
 from saddlepath_models.graph.expectations import split_expectations
 from saddlepath_models.graph.expressions import Expr, Symbol, evaluate_stacked
+from saddlepath_models.model import Defaults
 from saddlepath_proto.v1 import model_pb2, solver_pb2
 from saddlepath_server.refusals import BadRequest, UnknownModel
 from saddlepath_server.tasks import ModelText
@@ -81,6 +82,22 @@ def state_rows(model: Model) -> dict[str, int]:
     return {public.get(x.name, x.name): row for row, x in lags if x in mentioned}
 
 
+def _report(defaults: Defaults) -> model_pb2.Model.Report:
+    return model_pb2.Model.Report(
+        responses=defaults.responses,
+        irf_shocks=defaults.irf_shocks,
+        relative_irf=defaults.relative_irf,
+        loglinear=defaults.loglinear,
+        hp_filter=defaults.hp_filter,
+        moments=defaults.moments,
+        lag_count=defaults.lags,
+        correlations=defaults.correlations,
+        decomposition=defaults.decomposition,
+        horizons=defaults.horizons,
+        period_count=defaults.periods,
+    )
+
+
 def _describe(entry: Entry) -> model_pb2.Model:
     model, text = entry.model, entry.text
 
@@ -114,6 +131,8 @@ def _describe(entry: Entry) -> model_pb2.Model:
         state_names=list(state_rows(model)),
         estimated_names=[prior.name for prior in model.priors],
         notices=model.notices,
+        doubts=model.doubts,
+        report=_report(model.defaults) if model.defaults.present else None,
         history={
             k: v for k, v in model.history.items() if k in {*model.variables, *model.lag_names}
         },

@@ -6,6 +6,7 @@ from google.rpc import error_details_pb2, status_pb2
 from grpc_status import rpc_status
 
 from saddlepath_models import ModelError
+from saddlepath_models.errors import MissingInclude
 from saddlepath_proto.codec import CodecError
 
 _MESSAGE_CHARACTERS = 700  # statuses travel in headers, which clients cap at 8 kB
@@ -41,6 +42,8 @@ def status_of(error: Refusal | ModelError | CodecError) -> grpc.Status:
         code, reason, place = BadRequest.code, "MODEL_ERROR", error.location
         metadata = {"file": place.file[-200:], "line": str(place.line), "column": str(place.column)}
         metadata["cause"] = error.cause[:300]
+        if isinstance(error, MissingInclude):
+            metadata["missing_files"] = "\n".join(error.names)[:1500]
     detail = any_pb2.Any()
     detail.Pack(error_details_pb2.ErrorInfo(reason=reason, domain="saddlepath", metadata=metadata))
     message = str(error)[:_MESSAGE_CHARACTERS]

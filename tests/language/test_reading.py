@@ -82,7 +82,7 @@ def test_a_mangled_file_is_read_or_refused_with_a_place(data):
         ({"equation": "[name='n', bind='Z'] y = e;"}, "4:1", "occbin_constraints"),
         ({"before": ""}, "1:29", "'a' has no value"),
         ({"before": "b = load('x');\na = b;"}, "3:5", "comes from MATLAB"),
-        ({"before": "if true\na = 1;\nend"}, "3:1", "control flow"),
+        ({"before": "if rand > 0.5\na = 1;\nend"}, "3:1", "control flow"),
         ({"before": "a = 1; M_.params(1) = 2;"}, "2:8", "changes the model"),
         ({"before": "a = 1; /* never closed"}, "2:8", "never closed"),
         ({"before": "@#if 1"}, "2:1", "no @#endif"),
@@ -116,7 +116,8 @@ def test_foreign_code_is_skipped_with_a_notice_and_never_run(tmp_path):
     trace = tmp_path / "ran"
     model = small(after=f"system('touch {trace}');\nx = [1 2]'; % it's\nestimation(datafile=d);")
     assert [notice.split(": ", 1)[1] for notice in model.notices] == [
-        "skipped MATLAB code (and 1 more)",
+        "skipped a MATLAB script or call that could change the answer",
+        "skipped MATLAB code",
         "skipped estimation",
     ]
     assert not trace.exists()

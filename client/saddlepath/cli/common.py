@@ -41,5 +41,6 @@ def read(client: Client, name: str, defines: list[str] | None) -> Model:
     macros = {macro.strip(): value if sign else "true" for macro, sign, value in pairs}
     model = client.model(name, macros)
     for notice in model.notices:
-        display.remark("note", notice)
+        if notice not in model._description.doubts:  # those came as warnings
+            display.remark("note", notice)
     return model

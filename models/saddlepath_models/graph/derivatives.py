@@ -36,6 +36,7 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "atanh": lambda x, f: 1 / (1 - x * x),
     "erf": lambda x, f: _ERF_SLOPE * apply("exp", -(x * x)),
     "erfc": lambda x, f: -_ERF_SLOPE * apply("exp", -(x * x)),
+    "ndtri": lambda x, f: math.sqrt(2 * math.pi) * apply("exp", 0.5 * f * f),
 }
 
 
@@ -59,7 +60,7 @@ def _chain_rule(node: Expr, d: list[Expr]) -> Expr:
             return apply("select", apply("lt", x[1], x[0]), d[1], d[0])
         case "select":
             return apply("select", x[0], d[1], d[2])
-        case "sign" | "lt" | "le" | "eq":
+        case "sign" | "floor" | "lt" | "le" | "eq":
             return ZERO
         case _:
             return _SLOPES[node.op](x[0], node) * d[0]

@@ -13,6 +13,8 @@ _SAME_NAME = "exp log sqrt cbrt abs sign sin cos tan asin acos atan sinh cosh ta
 def operation_table(xp: ModuleType, special: ModuleType) -> dict[str, Callable[..., Any]]:
     """Operations by name, from an array module and its special functions."""
     return {name: getattr(xp, name) for name in [*_SAME_NAME, "asinh", "acosh", "atanh"]} | {
+        "floor": xp.floor,
+        "ndtri": special.ndtri,
         "add": xp.add,
         "sub": xp.subtract,
         "mul": xp.multiply,

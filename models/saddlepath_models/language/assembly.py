@@ -2,24 +2,26 @@
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
-from saddlepath_models.errors import ModelError
+from saddlepath_models.errors import ModelError, suggestion
 from saddlepath_models.graph.derivatives import sparse_derivatives
 from saddlepath_models.graph.expressions import (
     NAN,
     Expr,
     Kind,
     Symbol,
+    evaluate,
     substitute,
     symbol,
     walk,
 )
-from saddlepath_models.language.calibration import CalibrationReader, file_value
+from saddlepath_models.language.calibration import CalibrationReader
 from saddlepath_models.language.constraints import find_constraints
 from saddlepath_models.language.declarations import Declarations
 from saddlepath_models.language.equations import EquationReader
+from saddlepath_models.language.notices import Notices
 from saddlepath_models.language.statements import Statement
 from saddlepath_models.model import Bounds, Defaults, Equation, Model
 from saddlepath_models.priors import Prior
@@ -34,13 +36,13 @@ def assemble(
     calibration: CalibrationReader,
     priors: tuple[Prior, ...],
     defaults: Defaults,
-    notices: Sequence[str],
+    notices: Notices,
 ) -> Model:
     dynamic, static = reader.finish()
     declared = declarations.of_kind(Kind.VARIABLE)
     if len(dynamic) != len(declared) or not declared:
         cause = f"the model has {len(dynamic)} equation(s) for {len(declared)} variable(s)"
-        raise model_block.error(cause)
+        raise model_block.error(cause + _count_hint(declared, [x.equation for x in dynamic]))
 
     auxiliaries = reader.auxiliaries
     shortened = [[auxiliaries.shorten(x.equation) for x in part] for part in (dynamic, static)]
@@ -72,14 +74,26 @@ def assemble(
         calibration=calibration.finish(definitions, means),
         priors=priors,
         defaults=defaults,
-        notices=tuple(notices),
+        notices=notices.texts(),
+        doubts=notices.texts(only_doubts=True),
         lag_of=auxiliaries.lag_of,
         history=calibration.history,
     )
-    _check_names(model, declarations)
+    _check_names(model, declarations, calibration)
     if reader.declared_linear:
         _check_linear(model)
     return model
+
+
+def _count_hint(declared: tuple[str, ...], equations: list[Equation]) -> str:
+    appearing = {s.name for x in equations for part in x.parts for s in part.symbols}
+    if absent := [name for name in declared if name not in appearing]:
+        return f"; {', '.join(absent[:8])} appear(s) in no equation"
+    first: dict[Expr, Equation] = {}
+    for equation in equations:
+        if (twin := first.setdefault(equation.residual, equation)) is not equation:
+            return f"; line {equation.location.line} repeats line {twin.location.line}"
+    return ""
 
 
 def _moved(equation: Equation, moves: Mapping[Symbol, Expr]) -> Equation:
@@ -94,7 +108,7 @@ def _moved(equation: Equation, moves: Mapping[Symbol, Expr]) -> Equation:
     )
 
 
-def _check_names(model: Model, declarations: Declarations) -> None:
+def _check_names(model: Model, declarations: Declarations, reader: CalibrationReader) -> None:
     used = {s for equation in model.equations for part in equation.parts for s in part.symbols}
     appearing = {s.name for s in used if s.kind is Kind.VARIABLE}
     for name in model.variables[: model.declared_count]:
@@ -109,11 +123,26 @@ def _check_names(model: Model, declarations: Declarations) -> None:
     ]
     needed += [*calibration.shock_std, *calibration.correlations.values()]
     needed += calibration.steady_state if calibration.closed_form else []
-    for node in walk(value for value in needed if math.isnan(file_value(value))):
+    for node in walk(needed if reader.unknown else []):
+        if node in reader.unknown:
+            raise reader.unknown[node]
+    values = evaluate(needed, dict.fromkeys(model.given_symbols, math.nan))
+    for node in walk(x for x, value in zip(needed, values, strict=True) if math.isnan(value)):
         if node.op == "override" and node.args[1] is NAN and node.args[0].symbol:
             name = node.args[0].symbol.name
             cause = f"'{name}' has no value, or is used before it gets one"
+            cause += _why_no_value(name, declarations, reader)
             raise ModelError(cause, declarations.places.get(name) or model.equations[0].location)
+
+
+def _why_no_value(name: str, declarations: Declarations, reader: CalibrationReader) -> str:
+    for helper, statement in reader.helpers.items():
+        if helper not in declarations.kinds and suggestion(name, [helper], cutoff=0.75):
+            return f"; line {statement.locate().line} assigns '{helper}', which is not declared"
+    source = reader.workspace.values.get(name) or reader.workspace.loader
+    if isinstance(source, Statement):
+        return f"; the MATLAB code of line {source.locate().line} is never run"
+    return ""
 
 
 def _check_linear(model: Model) -> None:

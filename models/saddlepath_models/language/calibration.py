@@ -5,12 +5,12 @@ depends on it.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 from lark import Token
 
-from saddlepath_models.errors import ModelError
 from saddlepath_models.graph.expressions import (
     NAN,
     ZERO,
@@ -26,6 +26,7 @@ from saddlepath_models.graph.expressions import (
 )
 from saddlepath_models.language.declarations import Declarations
 from saddlepath_models.language.statements import Statement
+from saddlepath_models.language.workspace import FromMatlab, Workspace
 from saddlepath_models.model import Calibration
 
 
@@ -41,9 +42,12 @@ def file_value(expr: Expr) -> float:
 class CalibrationReader:
     def __init__(self, declarations: Declarations) -> None:
         self._declarations = declarations
-        self._values: dict[str, Expr] = {}  # parameters, first guesses and MATLAB's scalars
+        self._values: dict[str, Expr] = {}  # parameters and first guesses
         self._assigned: dict[str, Expr] = {}  # parameters, as the top level leaves them
-        self._unreadable: dict[str, Statement] = {}  # MATLAB's, with values that we cannot know
+        self.workspace = Workspace()
+        self.helpers: dict[str, Statement] = {}  # where MATLAB's own variables are assigned
+        self.unknown: dict[Expr, FromMatlab] = {}  # values that matter only if the model uses them
+        self.unchecked = False
         self._closed_form: list[Statement] | None = None
         self.history: dict[str, float] = {}
         self._std: dict[str, Expr] = {}
@@ -52,40 +56,62 @@ class CalibrationReader:
     def expression(self, statement: Statement, tree: Any) -> Expr:
         return self._expression(statement, tree, self._values)
 
+    def in_matlab(self, statement: Statement, tree: Any) -> Expr:
+        """As `expression`, but MATLAB's variables hide the file's."""
+
+        def resolve(statement: Statement, name: Token, lists: list[list[Expr]]) -> Expr | None:
+            if name in self._values and name not in self.workspace.values and not lists:
+                return self._values[name]
+            return self.workspace.resolve(statement, name, lists)
+
+        return self._declarations.translate(statement, tree, resolve, suggest=False)
+
     def assign(self, statement: Statement) -> None:
         name, tree = statement.parse("assignment").children
         self._declarations.expect(statement, name, Kind.PARAMETER)
-        self.set_parameter(str(name), self.expression(statement, tree))
+        self.assign_parameter(str(name), lambda: self.expression(statement, tree))
+
+    def assign_parameter(self, name: str, formula: Callable[[], Expr]) -> None:
+        try:
+            self.set_parameter(name, formula())
+        except FromMatlab as error:
+            self.set_parameter(name, NAN)
+            self.unknown[self._values[name]] = error
 
     def set_parameter(self, name: str, value: Expr) -> None:
         self._values[name] = self._assigned[name] = _settable(name, value)
+        self.workspace.values[name] = self._values[name]
 
     def has_value(self, name: str) -> bool:
         return name in self._values
 
-    def assign_helper(self, statement: Statement) -> bool:
-        """Follow MATLAB's `name = scalar formula`; False if the line is anything else."""
-        try:
-            value = self.expression(statement, statement.parse("assignment").children[1])
-        except ModelError:
-            return False
-        self._values[statement.word] = value
-        self._unreadable.pop(statement.word, None)
-        return True
-
-    def forget_helper(self, name: str, statement: Statement) -> None:
-        if name not in self._declarations.kinds:
-            self._values.pop(name, None)
-            self._unreadable[name] = statement
-
-    def read_initval(self, body: Iterable[Statement]) -> None:
+    def read_initval(self, body: Iterable[Statement]) -> list[Statement]:
+        """Returns the entries whose first guess only MATLAB could give."""
+        skipped = []
         for statement in body:
             name, tree = statement.parse("assignment").children
             if name in self._declarations.deterministic:
                 self.set_parameter(str(name), self.expression(statement, tree))
-            else:
-                self._declarations.expect(statement, name, Kind.VARIABLE, Kind.SHOCK)
+                continue
+            self._declarations.expect(statement, name, Kind.VARIABLE, Kind.SHOCK)
+            try:
                 self._values[str(name)] = self.expression(statement, tree)
+            except FromMatlab:
+                if self._declarations.kinds[name] is Kind.SHOCK:
+                    raise
+                skipped.append(statement)
+        return skipped
+
+    def run_homotopy(self, body: Iterable[Statement]) -> None:
+        """Each name ends at the last value of its entry."""
+        for statement in body:
+            name, *trees = statement.parse("homotopy_entry").children
+            self._declarations.expect(statement, name, Kind.PARAMETER, Kind.SHOCK)
+            value = self.expression(statement, trees[-1])
+            if self._declarations.kinds[name] is Kind.SHOCK:
+                self._values[str(name)] = value
+            else:
+                self.set_parameter(str(name), value)
 
     def read_histval(self, body: Iterable[Statement]) -> None:
         for statement in body:
@@ -204,6 +230,7 @@ class CalibrationReader:
             },
             steady_state=closed(rest.values()),
             closed_form=self._closed_form is not None,
+            unchecked=self.unchecked and self._closed_form is not None,
         )
 
     def _pair(self, first: str, second: str) -> tuple[str, str]:
@@ -232,21 +259,16 @@ class CalibrationReader:
     ) -> Expr:
         def resolve(statement: Statement, name: Token, lists: list[list[Expr]]) -> Expr | None:
             kind = self._declarations.kinds.get(name)
+            if kind is None and name not in values:
+                return self.workspace.resolve(statement, name, lists)
             if lists:
-                if kind or name in values:
-                    raise statement.error(f"'{name}' takes no lead, lag or index here", name)
-                return None
+                raise statement.error(f"'{name}' takes no lead, lag or index here", name)
             if kind is Kind.VARIABLE and assigned is not None and name not in assigned:
                 raise statement.error(f"'{name}' is used before this block assigns it", name)
             if name in values:
                 return values[name]
-            if name in self._unreadable:
-                line = self._unreadable[name].locate().line
-                raise statement.error(f"'{name}' comes from MATLAB code (line {line})", name)
             if kind is Kind.PARAMETER:
                 return _settable(str(name), symbol(Kind.PARAMETER, str(name)))
-            if kind is None:
-                return constant(math.pi) if name == "pi" else None
             return ZERO
 
-        return self._declarations.translate(statement, tree, resolve, values)
+        return self._declarations.translate(statement, tree, resolve, chain(values, self.helpers))

@@ -2,7 +2,7 @@
 
 SKIPPED_BLOCKS = frozenset(
     """conditional_forecast_paths deterministic_trends epilogue estimated_params_bounds
-    estimated_params_init filter_initial_state generate_irfs homotopy_setup
+    estimated_params_init filter_initial_state generate_irfs
     init2shocks irf_calibration matched_moments moment_calibration mshocks observation_trends
     optim_weights osr_params_bounds shock_groups svar_identification heteroskedastic_shocks
     matched_irfs matched_irfs_weights""".split()
@@ -13,7 +13,8 @@ SKIPPED_COMMANDS = frozenset(
     dsample dynare_sensitivity dynasave dynatype estimation extended_path forecast
     generate_trace_plots histval_file identification initial_condition_decomposition
     markov_switching method_of_moments model_comparison model_diagnostics model_info
-    model_local_variable occbin_graph occbin_setup occbin_solver occbin_write_regimes osr_params
+    model_local_variable model_options occbin_graph occbin_setup occbin_solver
+    occbin_write_regimes osr_params
     perfect_foresight_setup perfect_foresight_solver
     perfect_foresight_with_expectation_errors_setup
     perfect_foresight_with_expectation_errors_solver periods plot_conditional_forecast
@@ -42,12 +43,15 @@ REFUSED = {
     for word in words.split()
 }
 
-# Options of stoch_simul that change what Dynare reports, and that we do not follow.
-REPORTING_OPTIONS = {
-    "loglinear": "results are in levels, not logs",
-    "hp_filter": "moments are not filtered",
-    "one_sided_hp_filter": "moments are not filtered",
-    "bandpass_filter": "moments are not filtered",
-    "relative_irf": "responses are to one standard deviation",
-    "partial_information": "agents have full information",
-}
+# The options of stoch_simul that a MATLAB line may set beforehand, as `options_.NAME = number`.
+PRESETS = frozenset(
+    """order irf relative_irf loglinear hp_filter one_sided_hp_filter ar periods qz_criterium
+    nomoments nocorr nodecomposition partial_information""".split()
+)
+
+# Dynare leaves their estimates in the parameters.
+ESTIMATORS = ("estimation", "method_of_moments")
+
+# What a word that is taken for MATLAB's may be a misspelling of.
+WORDS = """stoch_simul steady check shocks initval endval histval steady_state_model model varexo
+    parameters predetermined_variables estimated_params estimation varobs""".split()

@@ -1,6 +1,7 @@
 """The names that a file declares."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 from lark import Token
@@ -82,8 +83,18 @@ class Declarations:
         hint = suggestion(name, [x for kind in kinds for x in self.of_kind(kind)])
         raise statement.error(f"'{name}' is not declared{hint}", name)
 
+    def listed_variables(self, command: Statement) -> tuple[str, ...]:
+        """Those that follow a command and its options."""
+        names = [name for name in command.parse("command").children[1:] if isinstance(name, Token)]
+        return tuple(dict.fromkeys(self.expect(command, x, Kind.VARIABLE) for x in names))
+
     def translate(
-        self, statement: Statement, tree: Any, resolve: Resolver, local: Iterable[str] = ()
+        self,
+        statement: Statement,
+        tree: Any,
+        resolve: Resolver,
+        local: Iterable[str] = (),
+        suggest: bool = True,
     ) -> Expr:
         """An expression, or an error that suggests the nearest known name."""
         try:
@@ -91,5 +102,6 @@ class Declarations:
         except UnknownName as unknown:
             name = unknown.token
             what = "a declared name or a function" if unknown.called else "declared"
-            hint = suggestion(name, [*self.kinds, *local, *(FUNCTIONS if unknown.called else ())])
+            known = chain(self.kinds, local, FUNCTIONS if unknown.called else ())
+            hint = suggestion(name, known) if suggest else ""
             raise statement.error(f"'{name}' is not {what}{hint}", name) from None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 from lark import Token
@@ -13,11 +14,11 @@ _UNARY = "exp log sqrt cbrt abs sign sin cos tan asin acos atan sinh cosh tanh a
 _CONSTANTS = {"inf": math.inf, "nan": math.nan}
 
 
-def _normal_cdf(x: Expr, mean: Expr | float = 0, std: Expr | float = 1) -> Expr:
+def normal_cdf(x: Expr, mean: Expr | float = 0, std: Expr | float = 1) -> Expr:
     return 0.5 * apply("erfc", (x - mean) / std * -math.sqrt(0.5))
 
 
-def _normal_pdf(x: Expr, mean: Expr | float = 0, std: Expr | float = 1) -> Expr:
+def normal_pdf(x: Expr, mean: Expr | float = 0, std: Expr | float = 1) -> Expr:
     return apply("exp", -0.5 * ((x - mean) / std) ** 2) / std / math.sqrt(2 * math.pi)
 
 
@@ -32,8 +33,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
     "log10": (lambda x: apply("log", x) / math.log(10), (1,)),
     "min": (_operation("min"), (2,)),
     "max": (_operation("max"), (2,)),
-    "normcdf": (_normal_cdf, (1, 3)),
-    "normpdf": (_normal_pdf, (1, 3)),
+    "normcdf": (normal_cdf, (1, 3)),
+    "normpdf": (normal_pdf, (1, 3)),
 }
 _OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "*": _operation("mul"),
@@ -44,6 +45,17 @@ _OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
     ">": lambda a, b: apply("lt", b, a),
     ">=": lambda a, b: apply("le", b, a),
     "!=": lambda a, b: 1 - apply("eq", a, b),
+    "&": lambda a, b: apply("select", a, 1 - apply("eq", b, 0), 0),
+    "|": lambda a, b: apply("select", a, 1, 1 - apply("eq", b, 0)),
+}
+_MATLAB_SPELLINGS = {".*": "*", "./": "/", "~=": "!=", "&&": "&", "||": "|"}
+REDUCTIONS: dict[str, Callable[[list[Expr]], Expr]] = {
+    "sum": total,
+    "mean": lambda items: total(items) / len(items),
+    **{
+        name: partial(reduce, _operation(operation))
+        for name, operation in (("prod", "mul"), ("min", "min"), ("max", "max"))
+    },
 }
 
 # Gives meaning to a name and its argument lists; None leaves it to the built-in functions.
@@ -68,6 +80,12 @@ def translate(statement: Statement, tree: Any, resolve: Resolver) -> Expr:
                 return resolve(statement, parts[0], lists) or _built_in(statement, parts[0], lists)
             case "signed":
                 return -visit(parts[1]) if parts[0] == "-" else visit(parts[1])
+            case "negation":
+                return apply("eq", visit(parts[0]), 0)
+            case "reduced":
+                if parts[0] not in REDUCTIONS:
+                    raise UnknownName(parts[0], called=True)
+                return REDUCTIONS[parts[0]]([visit(x) for x in parts[1].children])
             case "power":
                 return visit(parts[0]) ** visit(parts[1])
             case "sum":
@@ -75,7 +93,8 @@ def translate(statement: Statement, tree: Any, resolve: Resolver) -> Expr:
             case _:
                 result = visit(parts[0])
                 for operator, operand in zip(parts[1::2], parts[2::2], strict=True):
-                    result = _OPERATORS[operator](result, visit(operand))
+                    operate = _OPERATORS[_MATLAB_SPELLINGS.get(operator, operator)]
+                    result = operate(result, visit(operand))
                 return result
 
     try:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from lark import UnexpectedInput
 
-from saddlepath_models.errors import Location, ModelError
+from saddlepath_models.errors import Location, MissingInclude, ModelError
 from saddlepath_models.language import macro_values
 from saddlepath_models.language.macro_values import Function, Scope, as_text, is_true, parse
 from saddlepath_models.language.source import Line, Source
@@ -17,7 +17,9 @@ MAX_EXPANDED_CHARACTERS = 16_000_000
 MAX_INCLUDE_DEPTH = 32
 
 _DIRECTIVE = re.compile(r"\s*@#\s*(\w*)(.*)", re.DOTALL)
-_SUBSTITUTION = re.compile(r"@\{([^}]*)\}")
+_SUBSTITUTION = re.compile(r"""@\{((?:[^}"@]|"[^"]*+")*+)\}""")
+_FIRST_LINE_OPTIONS = re.compile(r"\ufeff?[ \t]*//\s*--\+\s*options:([^\n\r]*?)\+--")
+_OPTION = re.compile(r"""(?<![^\s,])-([DI])((?:[^\s,"\[]|"[^"]*+"|\[[^\]\[]*+\])++)""")
 _CLOSERS = {"if": "endif", "ifdef": "endif", "ifndef": "endif", "for": "endfor"}
 
 
@@ -33,10 +35,18 @@ class _Directive:
 def expand(name: str, files: Mapping[str, str], defines: Mapping[str, str]) -> Source:
     """Expand `files[name]`. A define is a macro expression, or else plain text."""
     expander = _Expander(files)
-    for key, text in defines.items():
+    written = {}
+    if options := _FIRST_LINE_OPTIONS.match(files.get(name, "")[:10_000]):
+        for flag, text in _OPTION.findall(options[1]):
+            if flag == "I":
+                expander.folders.append(text.strip('"'))
+            else:
+                key, sign, value = text.partition("=")
+                written[key] = value if sign else "true"
+    for key, text in {**written, **defines}.items():
         try:
             expander.scope[key] = expander.evaluate(parse(text), expander.scope)
-        except (UnexpectedInput, ValueError, TypeError, ArithmeticError):
+        except (UnexpectedInput, ValueError, TypeError, ArithmeticError, RecursionError):
             expander.scope[key] = text
     with _reported_at(Line(name, 1, "")):
         expander.include(name, 0)
@@ -99,6 +109,7 @@ class _Expander:
         self.scope: Scope = ChainMap({"true": True, "false": False})
         self.evaluate = macro_values.Evaluator()
         self.lines: list[Line] = []
+        self.folders: list[str] = []  # from @#includepath
         self._characters = 0
 
     def include(self, name: str, depth: int) -> None:
@@ -144,13 +155,26 @@ class _Expander:
                 for _ in self.evaluate.loop(parse(directive.argument, "loop"), self.scope):
                     self._run(directive.body, depth)
             case "include":
-                self.include(as_text(self._value(directive.argument)), depth + 1)
+                self.include(self._find(directive), depth + 1)
+            case "includepath":
+                if (folder := as_text(self._value(directive.argument))) not in self.folders:
+                    self.folders.append(folder)
+                self.evaluate.spend(len(self.folders))
             case "error":
                 raise ValueError(as_text(self._value(directive.argument)))
-            case "echo" | "echomacrovars" | "includepath" | "line":
-                pass  # no effect on the text: whoever supplies `files` follows include paths
+            case "echo" | "echomacrovars" | "line":
+                pass
             case _:
                 raise ValueError(f"unknown macro directive @#{directive.word}")
+
+    def _find(self, include: _Directive) -> str:
+        """The key in `files`: the name as written, or else under an include path."""
+        name = as_text(self._value(include.argument))
+        self.evaluate.spend(len(self.folders))
+        keys = [name, *(f"{folder}/{name}" for folder in self.folders)]
+        if found := next((key for key in keys if key in self.files), None):
+            return found
+        raise MissingInclude(keys, include.line.at(include.line.text.find("@") + 1))
 
     def _holds(self, branch: _Directive) -> bool:
         with _reported_at(branch.line):

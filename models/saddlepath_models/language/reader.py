@@ -1,7 +1,6 @@
 """Read a file from top to bottom, and assemble the model."""
 
 import math
-import re
 from collections.abc import Mapping
 
 from saddlepath_models.errors import ModelError
@@ -13,24 +12,22 @@ from saddlepath_models.language.declarations import KINDS, Declarations
 from saddlepath_models.language.equations import EquationReader
 from saddlepath_models.language.estimated import read_prior
 from saddlepath_models.language.macros import expand
+from saddlepath_models.language.matlab import MatlabReader
+from saddlepath_models.language.notices import Notices
 from saddlepath_models.language.source import Source
 from saddlepath_models.language.statements import Scanner, Statement, option_values
+from saddlepath_models.language.stoch_simul import read_defaults
 from saddlepath_models.model import Defaults, Model
 from saddlepath_models.priors import Prior
 
 _BLOCKS = {
     *("model", "initval", "endval", "histval", "steady_state_model", "shocks"),
-    *("estimated_params", "occbin_constraints", *commands.SKIPPED_BLOCKS),
+    *("estimated_params", "occbin_constraints", "homotopy_setup", *commands.SKIPPED_BLOCKS),
 }
 _COMMANDS = {
     *("predetermined_variables", "steady", "check", "stoch_simul", "verbatim"),
     *(*KINDS, *commands.SKIPPED_COMMANDS, *commands.REFUSED),
 }
-_MATLAB_OPENERS = {"if", "for", "while", "switch", "try", "parfor"}
-_MATLAB_END = re.compile(r"(?:^|,)\s*end(?:if|for|while|switch|_try_catch)?\s*$")
-_MATLAB_TARGETS = re.compile(r"(?:^|,)\s*(?:for\s+)?(?:(\w+)[^=,]*|\[([^\]]*)\]\s*)=(?!=)")
-_SET_PARAMETER = re.compile(r"set_param_value\s*\(\s*'(\w+)'\s*,(.*)\)\s*", re.DOTALL)
-_CHANGES_MODEL = re.compile(r"set_param_value|M_\.(params|Sigma_e)[^=;\n]*=(?!=)")
 
 
 def read_model(
@@ -54,17 +51,19 @@ class _Reader:
         self.equations = EquationReader(self.declarations)
         self.calibration = CalibrationReader(self.declarations)
         self.priors: dict[str, Prior] = {}
-        self.skipped: dict[str, list[Statement]] = {}
+        self.notices = Notices()
+        self.matlab = MatlabReader(self.declarations, self.calibration, self.notices)
         self.model_block: Statement | None = None
         self.endval: list[Statement] = []
         # Set by the first stoch_simul: the values in force there are the model's.
         self.defaults: Defaults | None = None
-        self.matlab_depth = 0
+        self.homotopy: list[Statement] = []
+        self.estimator: Statement | None = None
 
     def read(self) -> Model:
         while (word := self.scanner.next_word()) is not None:
             assigns = self.scanner.at_assignment()
-            if assigns and word in self.declarations.kinds:
+            if assigns and word in self.declarations.kinds and not self.scanner.on_matlab_line:
                 self._assignment(self.scanner.statement())
             elif not assigns and word.lower() in _BLOCKS:
                 opening = self.scanner.statement()
@@ -85,24 +84,20 @@ class _Reader:
             self.calibration,
             tuple(self.priors.values()),
             self.defaults or Defaults(),
-            self._notices(),
+            self.notices,
         )
 
     def _skip(self, notice: str, statement: Statement) -> None:
-        self.skipped.setdefault(notice, []).append(statement)
-
-    def _notices(self) -> list[str]:
-        return [
-            f"{found[0].locate()}: {notice}" + (f" (and {len(found) - 1} more)" * (len(found) > 1))
-            for notice, found in self.skipped.items()
-        ]
+        self.notices.add(notice, statement)
 
     def _in_force(self, statement: Statement) -> bool:
         """Whether a statement that sets values counts."""
         if self.defaults is not None:
             self._skip("skipped a value set after the first stoch_simul", statement)
             return False
-        if self.matlab_depth:
+        if self.matlab.unreached:
+            return False
+        if self.matlab.uncertain:
             cause = "this depends on MATLAB's control flow, which is never run; use @#if or @#for"
             raise statement.error(cause)
         return True
@@ -133,7 +128,9 @@ class _Reader:
             case _ if not self._in_force(opening):
                 pass
             case "initval":
-                self.calibration.read_initval(body)
+                self._initval(body)
+            case "homotopy_setup":
+                self.homotopy = body
             case "histval":
                 self.calibration.read_histval(body)
             case "endval":
@@ -150,68 +147,61 @@ class _Reader:
                 for name in self.declarations.deterministic:
                     if not self.calibration.has_value(name):
                         self.calibration.set_parameter(name, constant(0))
+            case "load_params_and_steady_state" | "initval_file" if not self._in_force(statement):
+                pass
             case _ if word in commands.REFUSED:
                 raise statement.error(f"{word}: {commands.REFUSED[word]}")
             case "predetermined_variables":
                 if self.model_block:
                     raise statement.error("predetermined_variables must precede the model block")
-                self.declarations.predetermined.update(self._listed_variables(statement))
+                self.declarations.predetermined.update(
+                    self.declarations.listed_variables(statement)
+                )
+            case "verbatim":
+                for line in self.scanner.verbatim(statement):
+                    self._matlab(line)
+            case _ if self.matlab.unreached:
+                pass
             case "steady" | "check":
                 if self.defaults is None:
-                    self.calibration.run_steady()
+                    self._steady(statement)
             case "stoch_simul" if self.defaults is None:
                 self._stoch_simul(statement)
-            case "verbatim":
-                self._foreign(self.scanner.verbatim(statement))
             case _:
+                if word in commands.ESTIMATORS:
+                    self.estimator = statement
                 self._skip(f"skipped {word}", statement)
 
-    def _listed_variables(self, statement: Statement) -> tuple[str, ...]:
-        names = [name for name in statement.parse("command").children[1:] if isinstance(name, str)]
-        return tuple(self.declarations.expect(statement, x, Kind.VARIABLE) for x in names)  # type: ignore[arg-type]
+    def _initval(self, body: list[Statement]) -> None:
+        for statement in self.calibration.read_initval(body):
+            self.notices.doubt("skipped a first guess that comes from MATLAB code", statement)
+
+    def _steady(self, statement: Statement) -> None:
+        options = option_values(statement.parse("command"))
+        self.calibration.unchecked |= "nocheck" in options
+        if self.homotopy and options.get("homotopy_mode", "0") != "0":
+            self.calibration.run_homotopy(self.homotopy)
+            self.homotopy = []
+        self.calibration.run_steady()
 
     def _stoch_simul(self, statement: Statement) -> None:
-        options = option_values(statement.parse("command"))
-        for option in sorted(options.keys() & commands.REPORTING_OPTIONS.keys()):
-            self._skip(f"ignored {option}: {commands.REPORTING_OPTIONS[option]}", statement)
-
-        def whole(option: str, default: int) -> int:
-            text = str(options.get(option, default))
-            if not re.fullmatch("[0-9]{1,6}", text):
-                raise statement.error(f"the option '{option}' must be a whole number")
-            return int(text)
-
+        if self.estimator:
+            notice = "Dynare's stoch_simul would use these estimates, and we use the file's values"
+            self.notices.doubt(notice, self.estimator)
+        if self.homotopy:
+            notice = "skipped homotopy_setup, since no steady has the option homotopy_mode"
+            self.notices.doubt(notice, self.homotopy[0])
         # Dynare expands around endval's steady state when the file has one.
-        self.calibration.read_initval(self.endval)
+        self._initval(self.endval)
         self.endval = []
-        order = whole("order", 1 if self.equations.declared_linear else 2)
-        self.defaults = Defaults(order, whole("irf", 40) or 40, self._listed_variables(statement))
+        linear, presets = self.equations.declared_linear, self.matlab.options
+        self.defaults = read_defaults(statement, presets, linear, self.declarations, self.notices)
 
     def _matlab(self, statement: Statement) -> None:
-        if self.defaults is None and not self.matlab_depth:
-            setter = _SET_PARAMETER.fullmatch(statement.text)
-            if setter and self.declarations.kinds.get(setter[1]) is Kind.PARAMETER:
-                value = Statement(setter[2], statement.offset + setter.start(2), self.source)
-                formula = self.calibration.expression(value, value.parse("expression"))
-                self.calibration.set_parameter(setter[1], formula)
-                return
-            if self.calibration.assign_helper(statement):
-                return
-        self.matlab_depth += statement.word in _MATLAB_OPENERS
-        self.matlab_depth -= bool(self.matlab_depth and _MATLAB_END.search(statement.text))
-        self._foreign(statement)
-
-    def _foreign(self, statement: Statement) -> None:
-        self._skip("skipped MATLAB code", statement)
-        if self.defaults is not None:
-            return
-        code = re.sub(r"%.*", "", statement.text)
-        if _CHANGES_MODEL.search(code):
-            raise statement.error("this MATLAB code changes the model, and MATLAB is never run")
-        for line in re.split(r"[;\n]", code):
-            for targets in _MATLAB_TARGETS.findall(line):
-                for name in re.findall(r"\w+", " ".join(targets)):
-                    self.calibration.forget_helper(name, statement)
+        if self.defaults is None:
+            self.matlab.read(statement)
+        else:
+            self._skip("skipped MATLAB code", statement)
 
     def _fill_from_priors(self) -> None:
         """What only `estimated_params` gives a value starts where estimation would start it."""

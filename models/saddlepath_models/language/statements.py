@@ -22,15 +22,21 @@ _PIECE = re.compile(
     rf"""({_COMMENT})|'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$|/\*|[^;'"$/%]+|.""", re.DOTALL
 )
 _MATLAB_PIECE = re.compile(
-    rf"""(\.\.\.[^\n]*\n|{_COMMENT})|(?<![\w)\]}}.'])'[^'\n]*'|"[^"\n]*"|\w+|.""", re.DOTALL
+    rf"""(\.\.\.[^\n]*\n|{_COMMENT})|(?<![\w)\]}}.'])'[^'\n]*'|"[^"\n]*"|\w+"""
+    r"""|\[(?:[^\[\]='"%/.]|/(?![/*])|\.(?!\.\.))*+\]|.""",  # an array may hold ';' and line breaks
+    re.DOTALL,
 )
-_VERBATIM_END = re.compile(r"^\s*end\s*;", re.MULTILINE | re.IGNORECASE)
+_VERBATIM_END = re.compile(r"^[ \t]*+end\s*+;", re.MULTILINE | re.IGNORECASE)
+_ASSIGNMENT = re.compile(rf"\w++(?:\s++|{_COMMENT})*+=(?!=)", re.DOTALL)
 
 
 @cache
-def _parser() -> Lark:
+def _parser(language: str) -> Lark:
+    if language == "matlab":
+        rules = ["assignment", "expression"]
+        return Lark.open("matlab_grammar.lark", rel_to=__file__, parser="lalr", start=rules)
     starts = "declaration command assignment model_entry inequality expression"
-    entries = "shock_entry prior_entry history_entry regime_entry"
+    entries = "shock_entry prior_entry history_entry homotopy_entry regime_entry"
     return Lark.open(
         "grammar.lark", rel_to=__file__, parser="lalr", start=f"{starts} {entries}".split()
     )
@@ -59,9 +65,12 @@ class Statement:
         """The contents of a quoted string, as a statement of their own."""
         return Statement(string[1:-1], self.offset + (string.start_pos or 0) + 1, self.source)
 
-    def parse(self, rule: str) -> Any:
+    def part(self, start: int, end: int | None = None) -> "Statement":
+        return Statement(self.text[start:end], self.offset + start, self.source)
+
+    def parse(self, rule: str, language: str = "dynare") -> Any:
         try:
-            return _parser().parse(self.text, start=rule)
+            return _parser(language).parse(self.text, start=rule)
         except UnexpectedInput as error:
             raise self._syntax_error(error) from None
 
@@ -87,7 +96,7 @@ class Scanner:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._text = source.text
-        self._position = 0
+        self._position = self._matlab_line_end = 0
 
     def next_word(self) -> str | None:
         """The word that opens the next statement (empty if none does); None at the end."""
@@ -101,7 +110,12 @@ class Scanner:
         return word[0] if word else ""
 
     def at_assignment(self) -> bool:
-        return bool(re.compile(r"\w+\s*=(?!=)").match(self._text, self._position))
+        return bool(_ASSIGNMENT.match(self._text, self._position))
+
+    @property
+    def on_matlab_line(self) -> bool:
+        """Whether MATLAB code precedes the cursor on its line, which is then all MATLAB's."""
+        return self._position < self._matlab_line_end
 
     def statement(self) -> Statement:
         """Up to the next semicolon."""
@@ -114,7 +128,10 @@ class Scanner:
     def matlab(self) -> Statement:
         """Up to the next semicolon or the end of the line."""
         start = self._position
-        return self._read(_MATLAB_PIECE, ";\n") or Statement("", start, self._source)
+        found = self._read(_MATLAB_PIECE, ";\n") or Statement("", start, self._source)
+        if self._position > self._matlab_line_end:
+            self._matlab_line_end = self._text.find("\n", self._position - 1)
+        return found
 
     def block(self, opening: Statement) -> Iterator[Statement]:
         """The statements up to `end;`."""
@@ -127,13 +144,14 @@ class Scanner:
             yield statement
         raise opening.error(f"this {opening.word} block has no 'end;'")
 
-    def verbatim(self, opening: Statement) -> Statement:
-        """The whole body of a `verbatim` block."""
+    def verbatim(self, opening: Statement) -> Iterator[Statement]:
+        """The MATLAB statements of a `verbatim` block."""
         end = _VERBATIM_END.search(self._text, self._position)
         if not end:
             raise opening.error("this verbatim block has no 'end;'")
-        start, self._position = self._position, end.end()
-        return Statement(self._text[start : end.start()], start, self._source)
+        while self.next_word() is not None and self._position < end.start():
+            yield self.matlab()
+        self._position = end.end()
 
     def _read(self, pieces: re.Pattern[str], stops: str) -> Statement | None:
         start, kept = self._position, list[str]()

@@ -71,7 +71,10 @@ class ModelSource(_message.Message):
     """The key of the main file in `files`."""
     @_builtins.property
     def files(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
-        """The main file and those that it includes, each under the name that its `@#include` gives."""
+        """The main file and those that it includes, each under the name that its `@#include` gives,
+        or under "FOLDER/NAME" for an `@#includepath`. When one is lacking, the error's metadata
+        `missing_files` has the keys that were tried, a line each.
+        """
 
     @_builtins.property
     def defines(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
@@ -151,6 +154,70 @@ class Model(_message.Message):
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     @_typing.final
+    class Report(_message.Message):
+        """What the file's first `stoch_simul` asks to see."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        RESPONSES_FIELD_NUMBER: _builtins.int
+        IRF_SHOCKS_FIELD_NUMBER: _builtins.int
+        RELATIVE_IRF_FIELD_NUMBER: _builtins.int
+        LOGLINEAR_FIELD_NUMBER: _builtins.int
+        HP_FILTER_FIELD_NUMBER: _builtins.int
+        MOMENTS_FIELD_NUMBER: _builtins.int
+        LAG_COUNT_FIELD_NUMBER: _builtins.int
+        CORRELATIONS_FIELD_NUMBER: _builtins.int
+        DECOMPOSITION_FIELD_NUMBER: _builtins.int
+        HORIZONS_FIELD_NUMBER: _builtins.int
+        PERIOD_COUNT_FIELD_NUMBER: _builtins.int
+        responses: _builtins.bool
+        """False with `irf=0`."""
+        relative_irf: _builtins.bool
+        """Responses are per unit of the shock, times 100."""
+        loglinear: _builtins.bool
+        """Results are those of the variables' logarithms."""
+        hp_filter: _builtins.float
+        """The smoothing of the Hodrick-Prescott filter; 0 for none."""
+        moments: _builtins.bool
+        """False with `nomoments`."""
+        lag_count: _builtins.int
+        """The option `ar`: how many autocorrelations."""
+        correlations: _builtins.bool
+        """False with `nocorr`."""
+        decomposition: _builtins.bool
+        """False with `nodecomposition`."""
+        period_count: _builtins.int
+        """The option `periods`: the length of a simulation."""
+        @_builtins.property
+        def irf_shocks(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+            """Those in `irf_shocks`; empty for all."""
+
+        @_builtins.property
+        def horizons(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+            """Those in `conditional_variance_decomposition`."""
+
+        def __init__(
+            self,
+            *,
+            responses: _builtins.bool = ...,
+            irf_shocks: _abc.Iterable[_builtins.str] | None = ...,
+            relative_irf: _builtins.bool = ...,
+            loglinear: _builtins.bool = ...,
+            hp_filter: _builtins.float = ...,
+            moments: _builtins.bool = ...,
+            lag_count: _builtins.int = ...,
+            correlations: _builtins.bool = ...,
+            decomposition: _builtins.bool = ...,
+            horizons: _abc.Iterable[_builtins.int] | None = ...,
+            period_count: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["correlations", b"correlations", "decomposition", b"decomposition", "horizons", b"horizons", "hp_filter", b"hp_filter", "irf_shocks", b"irf_shocks", "lag_count", b"lag_count", "loglinear", b"loglinear", "moments", b"moments", "period_count", b"period_count", "relative_irf", b"relative_irf", "responses", b"responses"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
     class HistoryEntry(_message.Message):
         DESCRIPTOR: _descriptor.Descriptor
 
@@ -184,6 +251,8 @@ class Model(_message.Message):
     REPORTED_VARIABLES_FIELD_NUMBER: _builtins.int
     HISTORY_FIELD_NUMBER: _builtins.int
     STATE_NAMES_FIELD_NUMBER: _builtins.int
+    DOUBTS_FIELD_NUMBER: _builtins.int
+    REPORT_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The SHA-256 of the expanded text, in hexadecimal."""
     default_order: _builtins.int
@@ -234,6 +303,14 @@ class Model(_message.Message):
     def state_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The variables whose previous value matters, keyed as in `Simulation.initial`."""
 
+    @_builtins.property
+    def doubts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The notices of what could make the answer differ from Dynare's."""
+
+    @_builtins.property
+    def report(self) -> Global___Model.Report:
+        """Absent if the file has no `stoch_simul`."""
+
     def __init__(
         self,
         *,
@@ -251,10 +328,12 @@ class Model(_message.Message):
         reported_variables: _abc.Iterable[_builtins.str] | None = ...,
         history: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         state_names: _abc.Iterable[_builtins.str] | None = ...,
+        doubts: _abc.Iterable[_builtins.str] | None = ...,
+        report: Global___Model.Report | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["source", b"source"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["report", b"report", "source", b"source"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "default_irf_period_count", b"default_irf_period_count", "default_order", b"default_order", "estimated_names", b"estimated_names", "history", b"history", "id", b"id", "notices", b"notices", "parameters", b"parameters", "reported_variables", b"reported_variables", "settable_names", b"settable_names", "shocks", b"shocks", "source", b"source", "state_names", b"state_names", "variables", b"variables"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "default_irf_period_count", b"default_irf_period_count", "default_order", b"default_order", "doubts", b"doubts", "estimated_names", b"estimated_names", "history", b"history", "id", b"id", "notices", b"notices", "parameters", b"parameters", "report", b"report", "reported_variables", b"reported_variables", "settable_names", b"settable_names", "shocks", b"shocks", "source", b"source", "state_names", b"state_names", "variables", b"variables"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
