@@ -137,7 +137,8 @@ class Apprentice:
         levels[:, homebound] = problem.economy.steady_state[:, None]
         states[:, homebound] = self.regression.origin[:, None]
         found = explored((levels, states), effort.periods)
-        trails, scout = [found.trail], Scout(problem, found.steps, scale, self.random)
+        trails = [found.trail]
+        scout = Scout(problem, found, self.regression.sign, scale, self.random)
         for _ in range(effort.scouting if len(self.regression.origin) else 0):
             start = wander(stepper, scout.frontier(), self._shocks(1, scale), 1e-3)[-1].points.ends
             trails.append(explored(start, _SCOUTING_PERIODS).trail)

@@ -158,9 +158,9 @@ class _Run:
         apprentice, survey = apprentice.survey(effort, scale)
         self.monitor.tell(stage, scale, survey.error)
         last = self.safe.survey if self.safe else None
-        expected = last.error * (scale / last.scale) ** 2 if last else np.inf
+        limit = 8 * last.error + self.problem.aim if last and last.scale == scale else np.inf
         failing = survey.failed_share > _TOLERABLE_FAILURES
-        if not failing and survey.error < 8 * expected + self.problem.aim:
+        if not failing and survey.error < limit:
             self.apprentice, self.safe = apprentice, _Safe(apprentice, survey)
             self.damping = min(1, 1.3 * self.damping)
             return survey

@@ -7,19 +7,26 @@ ends in. A fit that has never been there may leave a period with no solution, or
 import numpy as np
 
 from saddlepath_kernels.compilation import Floats
+from saddlepath_kernels.projection.exploration import Exploration
 from saddlepath_kernels.projection.problem import Problem
-from saddlepath_kernels.projection.stepping import LANES, Ends, Step
+from saddlepath_kernels.projection.stepping import LANES, Ends
 
-_BLUR = 0.2  # of a state's spread; more among few states
+_BLUR, _SWING = 0.1, 0.7  # in standard deviations; the blur is wider among few states
 _LEAST_BLUR = 0.02  # of a state's scale
 
 
 class Scout:
     def __init__(
-        self, problem: Problem, steps: list[Step], scale: float, random: np.random.Generator
+        self,
+        problem: Problem,
+        found: Exploration,
+        sign: Floats,
+        scale: float,
+        random: np.random.Generator,
     ) -> None:
         self._problem, self._system, self._random = problem, problem.system, random
-        ends = zip(*(step.points.ends for step in steps), strict=True)
+        self._found, self._sign = found, sign
+        ends = zip(*(step.points.ends for step in found.steps), strict=True)
         self._levels, self._states = (np.stack(x, 1) for x in ends)  # [row, period, path]
         self._least = _LEAST_BLUR * scale * problem.guess.state_scale
 
@@ -37,31 +44,49 @@ class Scout:
         return np.where(keeps_its_sign, farther, chosen), states[:, periods, paths]
 
     def surroundings(self) -> list[Ends]:
-        """States beside the paths, spread evenly over each state's range.
-
-        On the paths some states move together or not at all, which leaves slopes unknown.
-        """
-        spread, count = self._states.std((1, 2)), self._states.shape[1] // 3
-        least = self._least / max(1, len(spread) / 2) ** 2
-        blur = (
-            np.maximum(spread * max(1 / max(len(spread), 1), _BLUR), least)
-            * ~self._system.is_driver
-        )
-        return [self._beside(blur) for _ in range(count)] if blur.any() else []
-
-    def _beside(self, blur: Floats) -> Ends:
-        levels, states = (x.reshape(len(x), -1) for x in (self._levels, self._states))
-        low, high, random = states.min(1), states.max(1), self._random
-        row = random.integers(len(states))
-        order = np.argsort(states[row])
-        wanted = low[row] + (high[row] - low[row]) * random.beta(0.7, 0.7, LANES)
-        chosen = order[np.searchsorted(states[row, order], wanted).clip(max=len(order) - 1)]
+        """States beside the paths, on which states that move together leave slopes unknown."""
+        system, random = self._system, self._random
+        if not system.sloped:
+            return []
+        levels, states = (x[:, 1:].reshape(len(x), -1) for x in (self._levels, self._states))
+        low, high, count = states.min(1), states.max(1), len(states)
+        spread = np.maximum(states.std(1), 1e-3 * self._least)
+        blur = np.maximum(spread * max(1 / count, _BLUR), self._least / max(1, count / 2) ** 2)
+        blur *= ~system.is_driver
         # A range is left only if it is too narrow, since beyond a bound lies a kink.
         margin = np.maximum(2 * blur - (high - low) / 2, 0)
-        moved = states[:, chosen].T + blur * random.standard_normal((LANES, len(blur)))
-        levels, states = levels[:, chosen], np.clip(moved, low - margin, high + margin).T
-        levels[self._system.lagged_rows] = self._system.carried(states)[0]
-        return levels, states
+        swings = self._swings()
+        softness = np.abs(swings / spread).max(1) + 1e-30
+        odds = softness.clip(max=np.quantile(softness, 0.99))
+        starts = []
+        for _ in range(len(self._found.steps) // 3):
+            row = random.integers(count)
+            order = np.argsort(states[row])
+            wanted = low[row] + (high[row] - low[row]) * random.beta(0.7, 0.7, LANES // 2)
+            even = order[np.searchsorted(states[row, order], wanted).clip(max=len(order) - 1)]
+            chosen = np.append(even, random.choice(len(odds), LANES // 2, p=odds / odds.sum()))
+            along = _SWING * random.standard_normal(LANES) / softness[chosen]
+            moves = along[:, None] * swings[chosen] + blur * random.standard_normal((LANES, count))
+            moved = np.clip(states[:, chosen].T + moves, low - margin, high + margin).T
+            start = levels[:, chosen]
+            start[system.lagged_rows] = system.carried(moved)[0]
+            starts.append((start, moved))
+        return starts
+
+    def _swings(self) -> Floats:
+        """[sample, state]: how each period's choice would move if a typical gap were closed.
+
+        A period has a unique solution only if the fit has the right slopes in these directions.
+        """
+        system, trail, sign = self._system, self._found.trail, self._sign[:, None, None]
+        unit = np.where(sign == 0, 1, sign * np.exp(trail.assumed[:, 1:]))
+        gaps = unit * self._random.permutation(trail.gaps, axis=2)
+        rows = [i for i, state in enumerate(system.state) if state in system.unknowns]
+        columns = [system.unknowns.index(system.state[i]) for i in rows]
+        effects = np.array([x.sensitivity.unknowns[:, columns] for x in self._found.steps[1:]])
+        swings = np.zeros((*effects.shape[:2], len(system.state)))
+        swings[:, :, rows] = np.einsum("tpse,etp->tps", effects, gaps)
+        return np.nan_to_num(swings, posinf=0, neginf=0).reshape(-1, len(system.state))
 
     def covered(self) -> Ends:
         """Within the user's ranges."""
