@@ -11,8 +11,8 @@ settings.load_profile("quick")
 def own_environment(request):
     """Tests reach no server of the user's, and keep compiled kernels beside pytest's cache."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.delenv("SADDLEPATH_SERVER", raising=False)
-        patch.delenv("SADDLEPATH_TOKEN", raising=False)
+        for name in ("SERVER", "TOKEN", "TOKEN_FILE", "TLS_CA", "TLS_CERT", "TLS_KEY"):
+            patch.delenv(f"SADDLEPATH_{name}", raising=False)
         patch.setenv("SADDLEPATH_CACHE", str(request.config.cache.mkdir("kernels")))
         patch.setenv("SADDLEPATH_WORKERS", "2")
         yield

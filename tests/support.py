@@ -28,11 +28,11 @@ def recorded(name):
 
 
 @contextmanager
-def running_server(listen="127.0.0.1:0", **environment):
+def running_server(listen="127.0.0.1:0", flags=(), log=None, **environment):
     """`saddlepath serve`, as its process and its address."""
-    command = [sys.executable, "-m", "saddlepath", "serve", "--listen", listen]
+    command = [sys.executable, "-m", "saddlepath", "serve", "--listen", listen, *map(str, flags)]
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, env=os.environ | environment
+        command, stdout=subprocess.PIPE, stderr=log, text=True, env=os.environ | environment
     ) as process:
         try:
             yield process, process.stdout.readline().split()[-1]

@@ -21,6 +21,7 @@ from saddlepath.errors import (
     Status,
 )
 from saddlepath.private_server import PrivateServer
+from saddlepath.tls import Tls, from_environment
 
 if TYPE_CHECKING:
     from saddlepath.client import Client
@@ -48,6 +49,7 @@ __all__ = [
     "SolutionWarning",
     "SolveError",
     "Status",
+    "Tls",
     "compare",
     "connect",
     "read_table",
@@ -67,16 +69,29 @@ _HOMES = {
 }
 
 
-def connect(address: str | None = None, *, token: str | None = None) -> "Client":
+def connect(
+    address: str | None = None,
+    *,
+    token: str | None = None,
+    token_file: str | os.PathLike[str] | None = None,
+    tls: Tls | None = None,
+) -> "Client":
     """Connect to `address` ("host:port"), or to `SADDLEPATH_SERVER`, or to a new private server.
 
-    The token defaults to `SADDLEPATH_TOKEN`.
+    The token defaults to `SADDLEPATH_TOKEN`, then to the content of `SADDLEPATH_TOKEN_FILE`.
+    Traffic is encrypted if `tls` is given, if `SADDLEPATH_TLS_CA` or `SADDLEPATH_TLS_CERT` is set,
+    or if the address begins with "tls://".
     """
     address = address or os.environ.get("SADDLEPATH_SERVER")
     server = address or PrivateServer()
     from saddlepath.client import Client  # pandas loads while the server starts
+    from saddlepath_proto.credentials import CredentialError, find_token
 
-    return Client(server, token or os.environ.get("SADDLEPATH_TOKEN"))
+    try:
+        token = find_token(token, token_file) if address else None
+    except CredentialError as error:
+        raise RequestError(str(error)) from None
+    return Client(server, token, tls or from_environment())
 
 
 def __getattr__(name: str) -> Any:

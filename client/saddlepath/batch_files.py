@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,12 @@ import pyarrow.parquet as pq
 from saddlepath import __version__
 from saddlepath.errors import RequestError
 from saddlepath.results import Result
+from saddlepath.storage import replacing
 from saddlepath_proto.codec import Labelled
 
 FORMAT_VERSION = 1
 _GROUP_NUMBERS = 2_000_000  # held in memory between writes
+_CSV_SECONDS = 1.0  # between writes, for those who watch the file
 
 
 def as_spreadsheet_text(text: str) -> str:
@@ -43,6 +46,21 @@ def partial_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}.partial{path.suffix}")
 
 
+def provenance_path(path: Path) -> Path:
+    """CSV has no place for metadata, so they go beside it."""
+    return path.with_name(f"{path.name}.json")
+
+
+def read_provenance(path: Path) -> dict[str, Any]:
+    """Of a finished file; empty if it has none."""
+    try:
+        if path.suffix.lower() == ".csv":
+            return dict(json.loads(provenance_path(path).read_bytes()))
+        return dict(json.loads(pq.read_schema(path).metadata[b"saddlepath"]))
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
 def write_batch(
     path: Path, results: Iterable[Result], names: Sequence[str], provenance: Mapping[str, Any]
 ) -> None:
@@ -58,7 +76,15 @@ def write_batch(
             writer.add(result)
     finally:
         writer.close()
-    os.replace(partial_path(path), path)
+    with partial_path(path).open("r+b") as file:
+        os.fsync(file.fileno())  # or a loss of power could leave the new name on an empty file
+    if path.suffix.lower() != ".csv":
+        os.replace(partial_path(path), path)
+        return
+    with replacing(provenance_path(path)) as draft:
+        draft.write_text(json.dumps(about, indent=2) + "\n")
+        provenance_path(path).unlink(missing_ok=True)  # it must never describe the wrong file
+        os.replace(partial_path(path), path)
 
 
 class _Writer:
@@ -69,6 +95,7 @@ class _Writer:
         self._layout: dict[str, Labelled] | None = None  # the outputs of the first solved draw
         self._group_size = 0
         self._sink: Any = None
+        self._written_at = time.monotonic()
 
     def add(self, result: Result) -> None:
         self._rows.append(result)
@@ -76,7 +103,8 @@ class _Writer:
             self._layout = dict(sorted(result.arrays().items(), key=lambda x: x[1].values.size))
             numbers = sum(array.values.size for array in self._layout.values())
             self._group_size = min(4096, 1 + _GROUP_NUMBERS // (numbers + 1))
-        if self._layout is not None and len(self._rows) >= self._group_size:
+        is_due = self._is_csv and time.monotonic() - self._written_at > _CSV_SECONDS
+        if self._layout is not None and (is_due or len(self._rows) >= self._group_size):
             self._flush()
 
     def close(self) -> None:
@@ -85,7 +113,7 @@ class _Writer:
         self._sink.close()
 
     def _flush(self) -> None:
-        rows, self._rows = self._rows, []
+        rows, self._rows, self._written_at = self._rows, [], time.monotonic()
         columns = dict(self._columns(rows))
         if self._is_csv:
             self._write_csv(columns)

@@ -5,7 +5,7 @@ import warnings
 import weakref
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -15,17 +15,20 @@ from saddlepath.errors import ModelError, RequestError, SolutionWarning
 from saddlepath.model import Model
 from saddlepath.private_server import PrivateServer
 from saddlepath.solution import Solution
-from saddlepath_proto.v1 import model_pb2, solver_pb2
+from saddlepath.tls import Tls
+from saddlepath_proto.v1 import model_pb2, operations_pb2, solver_pb2
 
 
 class Client:
     """A connection to a server. Close it, or use it in a `with` block; threads may share it."""
 
-    def __init__(self, server: str | PrivateServer, token: str | None = None) -> None:
+    def __init__(
+        self, server: str | PrivateServer, token: str | None = None, tls: Tls | None = None
+    ) -> None:
         """Use `connect`."""
         self._stop_server = None
         if isinstance(server, str):
-            self._connection = Connection(server, token)
+            self._connection = Connection(server, token, tls)
         else:
             self._connection = Connection(server.wait_for_address(), server.token)
             self._connection.patience_seconds = 0  # nobody would restart it
@@ -35,6 +38,21 @@ class Client:
     @property
     def address(self) -> str:
         return self._connection.address
+
+    def server_info(self) -> dict[str, Any]:
+        """The server's `version`, `devices`, `workers`, `on_cluster` and `limits`."""
+        connection = self._connection
+        with connection.translating():
+            info = connection.operations.GetServerInfo(
+                operations_pb2.GetServerInfoRequest(), metadata=connection.metadata
+            )
+        return {
+            "version": info.version,
+            "devices": list(info.devices),
+            "workers": info.worker_count,
+            "on_cluster": info.on_cluster,
+            "limits": dict(sorted(info.limits.items())),
+        }
 
     def models(self) -> "pd.Series[str]":
         """The bundled models' summaries, by name."""

@@ -7,6 +7,7 @@ from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from typing import Any, NamedTuple
 
+from saddlepath import cancelling
 from saddlepath.connection import Connection, UnreachableError
 from saddlepath.draws import Block, Draws, blocks_of
 from saddlepath.errors import ServerError
@@ -37,6 +38,7 @@ class _Outbox:
         self.blocks: deque[Block] = deque()
         self.offset = 0  # draws of the first block that are answered
         self.error: BaseException | None = None
+        self.accepted = False  # by a server, in any call so far
         self._changed = threading.Condition()
         self._dropped = 0
         self._finished = False
@@ -118,11 +120,11 @@ def solve_batch(
                             deadline, pause = None, _FIRST_PAUSE_SECONDS
                 break
             except UnreachableError:
-                # Before any result, a wrong address is likelier than a restart.
+                # A server that never took the batch is likelier to be gone than restarting.
                 deadline = deadline or time.monotonic() + connection.patience_seconds
-                if not index or time.monotonic() > deadline:
+                if not (index or outbox.accepted) or time.monotonic() > deadline:
                     raise
-                time.sleep(pause)
+                cancelling.pause(pause)
                 pause = min(2 * pause, 5)
         if outbox.blocks:
             raise ServerError(f"the server ended the batch after {index} draws")
@@ -145,6 +147,7 @@ def _call(
     def open_call() -> pb.SolveBatchResponse | None:
         requests = outbox.requests(opening)
         calls.append(connection.stub.SolveBatch(requests, metadata=connection.metadata))
+        outbox.accepted |= "saddlepath-accepted" in dict(calls[-1].initial_metadata() or ())
         return next(calls[-1], None)
 
     try:

@@ -8,37 +8,89 @@ import signal
 import sys
 import threading
 
-from saddlepath_server.access import is_loopback
+from saddlepath_proto.credentials import CredentialError, find_token
+from saddlepath_server import logs, metrics
+from saddlepath_server.access import is_loopback, tls_credentials
 from saddlepath_server.hosting import Server
-from saddlepath_server.pool import usable_cores
+from saddlepath_server.machine import usable_cores
+from saddlepath_server.pool import Pool
 
 DRAIN_SECONDS = 30
 
+log = logging.getLogger("saddlepath_server")
 
-def main() -> None:
+
+def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="saddlepath serve")
     parser.add_argument("--listen", default="127.0.0.1:50051")
     parser.add_argument("--workers", type=int, default=os.environ.get("SADDLEPATH_WORKERS"))
+    for flag in ("scheduler", "metrics", "token-file", "tls-cert", "tls-key", "tls-client-ca"):
+        parser.add_argument(f"--{flag}")
+    parser.add_argument("--log-level", choices=["info", "warning", "error"], default="info")
     parser.add_argument("--allow-insecure", action="store_true")
     parser.add_argument("--private", action="store_true", help="end when standard input closes")
     options = parser.parse_args()
-    if not re.fullmatch(r".+:[0-9]{1,5}", options.listen):
-        sys.exit(f"error: --listen takes HOST:PORT, not '{options.listen}'")
-    if not is_loopback(options.listen) and not options.allow_insecure:
-        sys.exit("error: traffic is not encrypted; to listen beyond loopback, add --allow-insecure")
+    for flag, address in (("--listen", options.listen), ("--metrics", options.metrics)):
+        parts = re.fullmatch(r".+:([0-9]{1,5})", address or "")
+        if address is not None and (not parts or int(parts[1]) > 65535):
+            sys.exit(f"error: {flag} takes HOST:PORT, not '{address}'")
     if options.workers is not None and options.workers < 1:
         sys.exit("error: the number of workers must be at least 1")
+    # An empty name is most likely an unset variable, and must not leave the server open.
+    if "" in (options.token_file, options.tls_cert, options.tls_client_ca):
+        sys.exit("error: the name of the token's or a certificate's file is empty")
+    if (options.tls_key or options.tls_client_ca) and not options.tls_cert:
+        sys.exit("error: --tls-key and --tls-client-ca need --tls-cert")
+    return options
 
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    token = os.environ.pop("SADDLEPATH_TOKEN", None)
+
+def check_exposure(options: argparse.Namespace, token: str | None) -> None:
+    if is_loopback(options.listen) or options.allow_insecure:
+        return
+    remedy = "to listen beyond loopback, give {}, or else add --allow-insecure"
+    if not options.tls_cert:
+        sys.exit(f"error: traffic is not encrypted; {remedy.format('--tls-cert and a token')}")
+    if not token and not options.tls_client_ca:
+        sys.exit(f"error: anyone could call; {remedy.format('a token or --tls-client-ca')}")
+
+
+def make_pool(options: argparse.Namespace) -> Pool:
+    if options.scheduler is None:
+        return Pool(options.workers or usable_cores())
+    from saddlepath_server.cluster import Cluster  # Dask takes a second to import
+
     try:
-        server = Server(options.listen, options.workers or usable_cores(), token)
-    except RuntimeError:
-        sys.exit(f"error: cannot listen on {options.listen}; is the port in use?")
+        if not options.scheduler:
+            raise ValueError("the address is empty")
+        return Cluster(options.scheduler, options.workers or 1)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        sys.exit(f"error: cannot reach a Dask scheduler at '{options.scheduler}': {error}")
 
-    stopping = threading.Event()
+
+def main() -> None:
+    options = parse_options()
+    logs.start("warning" if options.private else options.log_level)
+    try:
+        token = find_token(file=options.token_file)
+        files = options.tls_cert, options.tls_key, options.tls_client_ca
+        tls = tls_credentials(*files) if options.tls_cert else None
+    except CredentialError as error:
+        sys.exit(f"error: {error}")
+    os.environ.pop("SADDLEPATH_TOKEN", None)  # workers have no use for it
+    check_exposure(options, token)
+
+    pool, stopping = make_pool(options), threading.Event()
+    metrics.WORKERS.set_function(lambda: pool.size)
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
     signal.signal(signal.SIGINT, lambda *_: stopping.set())
+    try:
+        address = options.listen
+        server = Server(address, pool, token, tls)
+        address = options.metrics
+        shown_at = address and metrics.serve(address, lambda: not stopping.is_set())
+    except (RuntimeError, OSError):
+        pool.close()
+        sys.exit(f"error: cannot listen on {address}; is the port in use?")
 
     def follow_parent() -> None:
         while os.read(sys.stdin.fileno(), 1024):
@@ -48,8 +100,14 @@ def main() -> None:
     if options.private:
         threading.Thread(target=follow_parent, daemon=True).start()
     print(f"listening on {server.address}", flush=True)
+    if shown_at:
+        print(f"metrics on {shown_at}", flush=True)
+    fields = {"address": server.address, "tls": bool(tls), "token": bool(token)}
+    log.info("started", extra={"fields": {**fields, "workers": pool.size}})
     stopping.wait()
+    log.info("draining")
     server.stop(0 if options.private else DRAIN_SECONDS)
+    log.info("stopped")
 
 
 if __name__ == "__main__":

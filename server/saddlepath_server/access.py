@@ -7,6 +7,8 @@ from typing import Any
 
 import grpc
 
+from saddlepath_proto.credentials import read_authorities, read_identity
+
 
 def is_loopback(address: str) -> bool:
     host = address.rpartition(":")[0].strip("[]")
@@ -14,6 +16,14 @@ def is_loopback(address: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def tls_credentials(
+    certificate: str, key: str | None, client_authorities: str | None
+) -> grpc.ServerCredentials:
+    """With `client_authorities`, every client must show a certificate that one of them signed."""
+    roots = read_authorities(client_authorities) if client_authorities else None
+    return grpc.ssl_server_credentials([read_identity(certificate, key)], roots, bool(roots))
 
 
 class TokenCheck(grpc.ServerInterceptor):
@@ -29,8 +39,10 @@ class TokenCheck(grpc.ServerInterceptor):
     ) -> Any:
         offered = str(dict(details.invocation_metadata).get("authorization", "")).encode()
         is_probe = details.method.startswith("/grpc.health.v1.Health/Check")
-        if is_probe or hmac.compare_digest(offered, self._expected):
-            return continuation(details)
+        handler = continuation(details)
+        # A method that does not exist stays so: strangers must not mint labels for the metrics.
+        if handler is None or is_probe or hmac.compare_digest(offered, self._expected):
+            return handler
         return grpc.stream_stream_rpc_method_handler(_refuse)
 
 

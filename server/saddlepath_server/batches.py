@@ -11,6 +11,7 @@ from saddlepath_kernels.sizes import rule_numbers, width_for
 from saddlepath_proto import codec
 from saddlepath_proto.v1 import solver_pb2 as pb
 from saddlepath_proto.v1.array_pb2 import Array
+from saddlepath_server import needs
 from saddlepath_server.catalog import Entry
 from saddlepath_server.checks import check_size, table_names
 from saddlepath_server.pool import Pool
@@ -34,17 +35,20 @@ def draws_per_task(plan: Plan, entry: Entry) -> int:
 
 
 def split_into_tasks(
-    requests: Iterator[pb.SolveBatchRequest], plan: Plan, size: int
-) -> Iterator[Solve]:
+    requests: Iterator[pb.SolveBatchRequest], plan: Plan, entry: Entry
+) -> Iterator[tuple[Solve, needs.Needs]]:
+    size = draws_per_task(plan, entry)
     start, requests = _read_start(requests, plan)
-    for request in requests:
+    for position, request in enumerate(requests):
         if not request.HasField("draws"):
             raise BadRequest("after the setup and the start, each message must hold draws")
         (draws,) = codec.decode([request.draws]).values()
         names = table_names(draws, "the draws")
         check_size("the draws", len(draws.values))
+        is_lone = position == 0 and len(draws.values) <= size
+        asked = needs.of_solve(plan, entry, len(draws.values) if is_lone else None)
         for first in range(0, len(draws.values), size):
-            yield Solve(plan, names, draws.values[first : first + size], start)
+            yield Solve(plan, names, draws.values[first : first + size], start), asked
 
 
 def _read_start(
@@ -67,7 +71,7 @@ def _read_start(
 
 def answers_in_order(
     pool: Pool,
-    tasks: Iterator[Solve],
+    tasks: Iterator[tuple[Solve, needs.Needs]],
     on_hang_up: Callable[[Callable[[], None]], object],
     cold: bool,
 ) -> Iterator[Answer | Update]:
@@ -79,13 +83,21 @@ def answers_in_order(
     pending: deque[Future[Answer] | Exception | None] = deque()
     updates: deque[Update] = deque(maxlen=_UNREAD_UPDATES)
     changed = threading.Condition()
-    room, lock = threading.Semaphore(1 if cold else pool.size + 1), threading.Lock()
+    lock = threading.Lock()
     unanswered: set[Future[Answer]] = set()
     stopped = threading.Event()
 
     def wake(_: object = None) -> None:
         with changed:
-            changed.notify()
+            changed.notify_all()
+
+    def has_room() -> bool:
+        """Some answers may wait behind a slow one, so that it does not idle the other workers."""
+        if cold:
+            return not unanswered
+        workers = max(pool.size, 1)
+        unfinished = sum(not future.done() for future in unanswered.copy())
+        return unfinished <= workers and len(unanswered) <= 2 * workers
 
     def pass_on(first: int, update: Update) -> None:
         updates.append(Update(first + update.draw, update.progress))
@@ -94,12 +106,14 @@ def answers_in_order(
     def submit_all() -> None:
         first = 0
         try:
-            for task in tasks:
-                room.acquire()
+            for task, asked in tasks:
+                with changed:  # a cluster grows without telling us
+                    while not changed.wait_for(lambda: stopped.is_set() or has_room(), 1):
+                        pass
                 with lock:
                     if stopped.is_set():
                         break
-                    unanswered.add(future := pool.submit(task, partial(pass_on, first)))
+                    unanswered.add(future := pool.submit(task, partial(pass_on, first), asked))
                 first += len(task.draws)
                 pending.append(future)
                 future.add_done_callback(wake)
@@ -116,9 +130,10 @@ def answers_in_order(
             stopped.set()
             for future in unanswered:
                 pool.cancel(future)
-        room.release()
+        wake()
 
-    on_hang_up(stop)
+    if not on_hang_up(stop):  # the call has ended already
+        stop()
     threading.Thread(target=submit_all, daemon=True).start()
     try:
         while True:
@@ -134,8 +149,8 @@ def answers_in_order(
             answer = item.result()
             with lock:
                 unanswered.discard(item)
-            room.release(pool.size + 1 if cold else 1)
             cold = False
+            wake()
             yield answer
     finally:
         stop()

@@ -13,17 +13,22 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError, Future
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 
-from saddlepath_server.refusals import Refusal
+from saddlepath_server import metrics
+from saddlepath_server.machine import usable_memory
+from saddlepath_server.needs import Needs
+from saddlepath_server.refusals import Refusal, TooLarge
 from saddlepath_server.tasks import Answer, Task, Update
 
 log = logging.getLogger(__name__)
 
-CANCEL = "cancel"
+CANCEL, DEVICES = "cancel", "devices"
+_MEMORY_SHARE = 0.8  # for tasks; the rest is for the processes themselves
+_REMEMBERED_KERNELS = 64
 _CANCEL_SECONDS = 5.0  # a kernel cannot be interrupted, and a new worker costs about as much
 _WORKER_ENVIRONMENT = {
     "PJRT_NPROC": "1",
@@ -36,13 +41,14 @@ _WORKER_ENVIRONMENT = {
 }
 
 
-def usable_cores() -> int:
-    """Respects the share of a machine that a cluster's scheduler has granted."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class _Worker:
     def __init__(self) -> None:
+        self._sending = threading.Lock()
+        self._compiled: deque[tuple[str, Hashable]] = deque(maxlen=_REMEMBERED_KERNELS)
+        self.serves_small = False
+        self._launch()
+
+    def _launch(self) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
             self.process = subprocess.Popen(
@@ -53,7 +59,19 @@ class _Worker:
                 start_new_session=True,  # Ctrl-C is for the server, which then ends its workers
             )
         self.connection = Connection(ours.detach())
-        self._sending = threading.Lock()
+
+    def assign(self, needs: Needs) -> None:
+        self.serves_small = needs.small
+        if (needs.model_id, needs.kernels) not in self._compiled:
+            self._compiled.append((needs.model_id, needs.kernels))
+
+    def fitness(self, needs: Needs) -> tuple[bool, bool, bool]:
+        """Whether it has the kernels, has the model, and last did work of the same size."""
+        return (
+            (needs.model_id, needs.kernels) in self._compiled,
+            any(model_id == needs.model_id for model_id, _ in self._compiled),
+            self.serves_small == needs.small,
+        )
 
     def send(self, message: object) -> None:
         with self._sending:
@@ -64,20 +82,29 @@ class _Worker:
         self.process.wait()
 
 
-@dataclass
+@dataclass(eq=False)
 class _Job:
-    task: Task
+    task: Task | str
     on_update: Callable[[Update], None]
+    needs: Needs
     future: Future[Answer] = field(default_factory=Future)
     sent: bool = False
     unwanted: bool = False
+    retried: bool = False
 
 
 class Pool:
-    """First come, first served. Workers start when they are needed; the warmest is preferred."""
+    """First come, first served, with one worker beyond `size` that only small tasks may fill.
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    Workers start when they are needed, and a task goes to the one that has its kernels.
+    """
+
+    is_remote = False
+
+    def __init__(self, size: int, memory_bytes: int | None = None) -> None:
+        self.size = self._local_size = size
+        self.memory_bytes = memory_bytes or int(_MEMORY_SHARE * usable_memory())
+        self._devices: list[str] = []
         self._lock = threading.Lock()
         self._waiting: deque[_Job] = deque()
         self._running: dict[Future[Answer], tuple[_Job, _Worker]] = {}
@@ -85,13 +112,24 @@ class Pool:
         self._closed = False
 
     def submit(
-        self, task: Task, on_update: Callable[[Update], None] = lambda update: None
+        self,
+        task: Task,
+        on_update: Callable[[Update], None] = lambda update: None,
+        needs: Needs | None = None,
     ) -> Future[Answer]:
-        job = _Job(task, on_update)
-        with self._lock:
-            self._waiting.append(job)
-            self._dispatch()
-        return job.future
+        """A task must be safe to run twice: it is tried again if its worker dies."""
+        needs = needs or Needs(type(task).__name__)
+        if needs.memory_bytes > self.memory_bytes:
+            wanted, limit = (f"{x / 2**30:.2g} GB" for x in (needs.memory_bytes, self.memory_bytes))
+            raise TooLarge(f"a draw needs about {wanted}; the limit on this machine is {limit}")
+        return self._enqueue(_Job(task, on_update, needs))
+
+    def devices(self) -> list[str]:
+        """Only a worker has JAX, and can tell."""
+        if not self._devices:
+            job = _Job(DEVICES, lambda update: None, Needs(small=True))
+            self._devices = list(self._enqueue(job).result().arrays[DEVICES].labels[0])
+        return self._devices
 
     def cancel(self, future: Future[Answer]) -> None:
         """A running task stops at its next checkpoint; if that is far off, its worker is ended."""
@@ -110,6 +148,12 @@ class Pool:
             for worker in [*self._idle, *(worker for _, worker in self._running.values())]:
                 worker.stop()
 
+    def _enqueue(self, job: _Job) -> Future[Answer]:
+        with self._lock:
+            self._waiting.append(job)
+            self._dispatch()
+        return job.future
+
     def _interrupt(self, job: _Job, worker: _Worker) -> None:
         def end_if_still_running() -> None:
             with self._lock:
@@ -123,15 +167,42 @@ class Pool:
         timer.start()
 
     def _dispatch(self) -> None:
-        while self._waiting and (self._closed or len(self._running) < self.size):
-            job = self._waiting.popleft()
+        blocked = False  # a large task is waiting, and only small ones may pass it
+        for job in list(self._waiting):
             if self._closed:
                 job.future.cancel()
-            elif job.future.set_running_or_notify_cancel():
-                self._idle = [worker for worker in self._idle if worker.process.poll() is None]
-                worker = self._idle.pop() if self._idle else _Worker()
-                self._running[job.future] = job, worker
-                threading.Thread(target=self._attend, args=(job, worker), daemon=True).start()
+            if job.future.cancelled():
+                self._waiting.remove(job)
+                job.future.set_running_or_notify_cancel()
+            elif self._has_room(job.needs) and (job.needs.small or not blocked):
+                self._waiting.remove(job)
+                if job.future.set_running_or_notify_cancel():
+                    self._start(job)
+            elif not job.needs.small:
+                blocked = True
+        metrics.TASKS.labels("waiting").set(len(self._waiting))
+        metrics.TASKS.labels("running").set(len(self._running))
+
+    def _has_room(self, needs: Needs) -> bool:
+        running = [job.needs for job, _ in self._running.values()]
+        return (
+            len(running) <= self._local_size
+            and (needs.small or sum(not x.small for x in running) < self._local_size)
+            and sum(x.memory_bytes for x in (*running, needs)) <= self.memory_bytes
+        )
+
+    def _start(self, job: _Job) -> None:
+        self._idle = [worker for worker in self._idle if worker.process.poll() is None]
+        worker = max(reversed(self._idle), key=lambda x: x.fitness(job.needs), default=None)
+        may_grow = len(self._idle) + len(self._running) <= self._local_size
+        # Large work on another model leaves alone the worker that is warm for small requests.
+        if worker and not (may_grow and worker.serves_small and not any(worker.fitness(job.needs))):
+            self._idle.remove(worker)
+        else:
+            worker = _Worker()
+        worker.assign(job.needs)
+        self._running[job.future] = job, worker
+        threading.Thread(target=self._attend, args=(job, worker), daemon=True).start()
 
     def _attend(self, job: _Job, worker: _Worker) -> None:
         try:
@@ -145,10 +216,16 @@ class Pool:
         except (EOFError, OSError):
             worker.stop()
             outcome = Refusal("a worker process died, most likely for lack of memory")
-            if self._closed or job.unwanted:
-                outcome = CancelledError()
-            else:
-                log.error("a worker ended with code %s", worker.process.returncode)
+            with self._lock:
+                if self._closed or job.unwanted:
+                    outcome = CancelledError()
+                else:
+                    log.error("a worker ended with code %s", worker.process.returncode)
+                    metrics.WORKER_DEATHS.inc()
+                    if not job.retried:
+                        job.retried, job.sent = True, False
+                        del self._running[job.future]
+                        return self._start(job)
         with self._lock:
             del self._running[job.future]
             self._idle.append(worker)

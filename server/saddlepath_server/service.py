@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from saddlepath_models import ModelError, library, priors
 from saddlepath_proto import codec
 from saddlepath_proto.v1 import model_pb2, solver_pb2_grpc
 from saddlepath_proto.v1 import solver_pb2 as pb
-from saddlepath_server import batches, checks, questions, requests
+from saddlepath_server import batches, checks, metrics, needs, questions, requests
 from saddlepath_server.catalog import Catalog, Entry
 from saddlepath_server.pool import Pool
 from saddlepath_server.refusals import BadRequest, Refusal, status_of
@@ -91,8 +92,8 @@ class SolverService(solver_pb2_grpc.SolverServicer):
         with _refusing(context):
             first = next(request_iterator, pb.SolveBatchRequest())
             entry, plan = self._open(first)
-            size = batches.draws_per_task(plan, entry)
-            tasks = batches.split_into_tasks(request_iterator, plan, size)
+            context.send_initial_metadata((("saddlepath-accepted", "1"),))
+            tasks = batches.split_into_tasks(request_iterator, plan, entry)
             index, kernels = 0, (plan.needed_order, plan.outputs)
             cold = plan.method == "perturbation" and kernels not in entry.compiled
             for answer in batches.answers_in_order(self._pool, tasks, context.add_callback, cold):
@@ -101,6 +102,8 @@ class SolverService(solver_pb2_grpc.SolverServicer):
                     yield pb.SolveBatchResponse(progress=progress)
                     continue
                 entry.compiled.add(kernels)
+                for status, count in Counter(x.status for x in answer.verdicts).items():
+                    metrics.DRAWS.labels(status.name.lower()).inc(count)
                 verdicts = map(_verdict_message, answer.verdicts)
                 response = pb.SolveBatchResponse(first_index=index, verdicts=verdicts)
                 index += len(answer.verdicts)
@@ -120,8 +123,10 @@ class SolverService(solver_pb2_grpc.SolverServicer):
             messages = itertools.chain([first], request_iterator)
             arrays = requests.uploaded(x for m in messages for x in m.arrays)
             experiment = questions.experiment_for(first, arrays.pop("shocks", None), entry.model)
-            future = self._pool.submit(Query(plan, arrays, experiment))
-            context.add_callback(lambda: self._pool.cancel(future))
+            asked = needs.of_query(plan, entry, experiment)
+            future = self._pool.submit(Query(plan, arrays, experiment), needs=asked)
+            if not context.add_callback(lambda: self._pool.cancel(future)):
+                self._pool.cancel(future)  # the call has ended already
             answer = future.result()
             warnings = answer.verdicts[0].warnings
             for pieces in codec.encode_in_pieces(answer.arrays):

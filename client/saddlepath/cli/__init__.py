@@ -1,5 +1,6 @@
 """The `saddlepath` command. This file only declares it; each command imports its work when run."""
 
+import json
 import os
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 from saddlepath import __version__, connect
+from saddlepath.cli.serving import serve
 from saddlepath.errors import SaddlepathError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -122,6 +124,9 @@ def batch(
     cold: Annotated[
         bool, Option("--cold", help="Do not begin global solves from the base solution.")
     ] = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on where the same command stopped, if it did.")
+    ] = False,
     seed: Seed = 0,
     server: Server = None,
 ) -> None:
@@ -145,7 +150,7 @@ def batch(
     with common.connected(server) as client:
         loaded = common.read(client, model, defines)
         first = client.load(start) if start else not cold
-        batching.run(loaded, draws or prior or 0, fixed, options, first, wanted, out)
+        batching.run(loaded, draws or prior or 0, fixed, options, first, wanted, out, resume)
 
 
 @app.command()
@@ -211,21 +216,13 @@ def models(server: Server = None) -> None:
 
 
 @app.command()
-def serve(
-    listen: Annotated[
-        str, Option(metavar="HOST:PORT", help="Port 0 picks a free one.")
-    ] = "127.0.0.1:50051",
-    workers: Annotated[int | None, Option(metavar="N", help="By default, one a core.")] = None,
-    allow_insecure: Annotated[
-        bool, Option("--allow-insecure", help="Listen beyond loopback.")
-    ] = False,
-) -> None:
-    """Run a server. If SADDLEPATH_TOKEN is set, clients must give it."""
-    from saddlepath.private_server import server_command
+def info(server: Server = None) -> None:
+    """Show a server's version, devices and limits, as JSON."""
+    with connect(server) as client:
+        print(json.dumps(client.server_info(), indent=2))
 
-    flags = [] if workers is None else ["--workers", str(workers)]
-    command = server_command("--listen", listen, *flags, *["--allow-insecure"] * allow_insecure)
-    os.execv(command[0], command)
+
+app.command()(serve)
 
 
 def main() -> None:

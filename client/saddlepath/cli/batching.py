@@ -3,15 +3,18 @@
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from saddlepath import batch_files
-from saddlepath.cli import common, display
+from saddlepath.cli import common, display, resuming
 from saddlepath.errors import RequestError, Status
+from saddlepath.journal import Journal, journal_path
 from saddlepath.model import Model
+from saddlepath.progress import Progress
 from saddlepath.results import Result
 from saddlepath.solution import Solution
 from saddlepath.tables import read_table
@@ -36,6 +39,7 @@ def run(
     start: Solution | bool,
     outputs: list[str],
     out: Path,
+    resume: bool = False,
 ) -> None:
     """`source` is a table of draws, or how many to take from the prior.
 
@@ -54,28 +58,45 @@ def run(
         advice = "add the output binding_share to see how often paths break them"
         display.remark("note", f"perturbation ignores that constraints switch; {advice}")
 
-    tally, started = _Tally(source, draws.index), time.perf_counter()
-    bar, is_global = display.Bar(len(draws)), options["method"] == "global"
+    is_global = options["method"] == "global"
     base = fixed if is_global and start is True else None
-    results = model.solve_many(
-        draws, outputs=outputs, start=start, base=base, progress=bar.tell, **options
-    )
-    provenance = {"model": model.name, "model_id": model.id, "outputs": outputs, **options}
+    about = {"model": model.name, "model_id": model.id, "outputs": outputs, **options}
+    about["draws_hash"] = resuming.hash_of_draws(draws)
     if is_global:
-        provenance["start"] = (
-            "given" if isinstance(start, Solution) else "base" if start else "cold"
+        about["start"] = "given" if isinstance(start, Solution) else "base" if start else "cold"
+        about["start_hash"] = resuming.hash_of_start(
+            start if isinstance(start, Solution) else base or {}
         )
-    try:
-        counted = bar.track(tally.watch(results))
-        batch_files.write_batch(out, counted, list(draws.columns), provenance)
-    except BaseException:
-        partial = batch_files.partial_path(out)
-        if tally.counts:
-            display.remark("note", f"the draws that were finished are in {partial}")
-        else:
-            partial.unlink(missing_ok=True)
-        raise
-    tally.show(f"{len(draws):,} draws in {time.perf_counter() - started:.1f} s")
+    tally, bar, started = _Tally(source, draws.index), display.Bar(len(draws)), time.perf_counter()
+
+    def tell(news: Progress) -> None:
+        bar.tell(news if news.index is None else replace(news, index=done + news.index))
+
+    with Journal(journal_path(out)) as journal:
+        if resume and resuming.is_finished(journal, out, about):
+            display.remark("note", f"{out} is finished already")
+            return
+        done = journal.draw_count if resume else 0
+        rest = model.solve_many(
+            draws.iloc[done:], outputs=outputs, start=start, base=base, progress=tell, **options
+        )
+        resuming.prepare(journal, about, resume)
+        results = resuming.all_results(journal, model, rest if done < len(draws) else [])
+        try:
+            counted = bar.track(tally.watch(results))
+            batch_files.write_batch(out, counted, list(draws.columns), about)
+        except BaseException:
+            partial = batch_files.partial_path(out)
+            if tally.counts:
+                advice = "add --resume to go on"
+                display.remark("note", f"the draws that were finished are in {partial}; {advice}")
+            else:
+                partial.unlink(missing_ok=True)
+            raise
+        journal.remove()
+        resuming.set_aside_path(journal).unlink(missing_ok=True)
+    earlier = f", after {done:,} from before" * bool(done)
+    tally.show(f"{len(draws) - done:,} draws in {time.perf_counter() - started:.1f} s{earlier}")
     display.remark("note", f"wrote {out}")
 
 

@@ -13,7 +13,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from saddlepath_proto.codec import Labelled
+from saddlepath_server import logs
+from saddlepath_server.pool import CANCEL, DEVICES
 from saddlepath_server.refusals import Refusal
+from saddlepath_server.tasks import Answer
 from saddlepath_server.worker.engine import run
 
 CACHE_BYTES = 1 << 30
@@ -28,6 +32,10 @@ def keep_kernels_on_disk() -> None:
         return
     try:
         os.makedirs(folder, mode=0o700, exist_ok=True)  # compiled kernels are executable code
+        # A kill between JAX's two writes leaves an entry with no date, and then every write fails.
+        for entry in Path(folder).glob("*-cache"):
+            if not (date := Path(f"{str(entry).removesuffix('-cache')}-atime")).exists():
+                date.write_bytes(bytes(8))
     except OSError as error:
         log.warning("compiled kernels will not be kept: %s", error)
         return
@@ -36,7 +44,13 @@ def keep_kernels_on_disk() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
+def list_devices() -> Answer:
+    kinds = sorted({": ".join(dict.fromkeys([x.platform, x.device_kind])) for x in jax.devices()})
+    return Answer([], {DEVICES: Labelled(np.zeros(len(kinds)), [kinds])})
+
+
 def main() -> None:
+    logs.start("warning")
     connection = Connection(int(sys.argv[1]))
     keep_kernels_on_disk()
     jax.config.update("jax_cpu_enable_async_dispatch", False)
@@ -48,7 +62,7 @@ def main() -> None:
         try:
             while True:
                 message = connection.recv()
-                if isinstance(message, str):
+                if isinstance(message, str) and message == CANCEL:
                     cancelled.set()
                 else:
                     cancelled.clear()
@@ -64,7 +78,9 @@ def main() -> None:
     while True:
         outcome: object
         try:
-            outcome = run(tasks.get(), checkpoint, connection.send)
+            task = tasks.get()
+            is_question = isinstance(task, str)
+            outcome = list_devices() if is_question else run(task, checkpoint, connection.send)
         except (Refusal, CancelledError) as error:
             outcome = error
         except Exception as error:

@@ -1,0 +1,81 @@
+"""How a pool shares its workers. The workers here answer when the test tells them to."""
+
+import queue
+from types import SimpleNamespace
+
+import pytest
+
+from saddlepath_server import pool as pools
+from saddlepath_server.needs import Needs
+from saddlepath_server.refusals import Refusal, TooLarge
+
+LARGE, SMALL = Needs("flagship", "rule"), Needs("growth", "rule", small=True)
+
+
+@pytest.fixture
+def taken(monkeypatch):
+    """Each task, with its worker, as it is handed out."""
+    handed_out = queue.Queue()
+
+    class Worker(pools._Worker):
+        def _launch(self):
+            self.replies, self.process = queue.Queue(), SimpleNamespace(returncode=None)
+            self.process.poll = lambda: self.process.returncode
+            self.connection = SimpleNamespace(recv=self.receive)
+
+        def receive(self):
+            if (reply := self.replies.get()) is EOFError:
+                raise reply
+            return reply
+
+        def send(self, message):
+            handed_out.put((message, self))
+
+        def stop(self):
+            self.process.returncode = -9
+
+    monkeypatch.setattr(pools, "_Worker", Worker)
+    return lambda: handed_out.get(timeout=10)
+
+
+def finish(worker, future):
+    worker.replies.put("answer")
+    assert future.result(10) == "answer"
+
+
+def test_a_small_task_passes_large_ones_and_finds_its_worker_warm(taken):
+    pool = pools.Pool(1)
+    first = pool.submit("small", needs=SMALL)
+    _, warm = taken()
+    finish(warm, first)
+    large = [pool.submit(f"large {i}", needs=LARGE) for i in range(2)]
+    task, busy = taken()
+    assert (task, busy is warm) == ("large 0", False)
+    small = [pool.submit(f"small {i}", needs=SMALL) for i in range(2)]
+    assert taken() == ("small 0", warm)
+    finish(busy, large[0])
+    assert taken() == ("large 1", busy)  # nor do small tasks starve large ones
+    finish(warm, small[0])
+    assert taken() == ("small 1", warm)
+
+
+def test_tasks_wait_for_memory_and_one_that_never_fits_is_refused(taken):
+    pool = pools.Pool(3, memory_bytes=100)
+    with pytest.raises(TooLarge, match="limit on this machine"):
+        pool.submit("huge", needs=Needs(memory_bytes=101))
+    futures = [pool.submit(size, needs=Needs(memory_bytes=size)) for size in (60, 50, 10)]
+    assert [future.running() for future in futures] == [True, False, False]
+    finish(taken()[1], futures[0])
+    assert {taken()[0], taken()[0]} == {50, 10}
+
+
+def test_a_task_is_tried_again_once_when_its_worker_dies(taken):
+    pool = pools.Pool(1)
+    future = pool.submit("task")
+    taken()[1].replies.put(EOFError)
+    finish(taken()[1], future)
+    future = pool.submit("fatal")
+    for _ in range(2):
+        taken()[1].replies.put(EOFError)
+    with pytest.raises(Refusal, match="died"):
+        future.result(10)
