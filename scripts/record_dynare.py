@@ -30,6 +30,14 @@ RULE = """
 n = M_.orig_endo_nbr; out.steady_state = oo_.dr.ys(1:n); out.shocks = normal * chol(M_.Sigma_e);
 out.pruned = simult_(M_, options_, oo_.dr.ys, oo_.dr, out.shocks, options_.order)(1:n, 2:end)';
 """
+SECOND_MOMENTS = """
+out.covariance = oo_.var;
+out.autocorrelations = cell2mat(cellfun(@diag, oo_.autocorr(:)', 'uni', 0));
+if options_.order == 1, out.shares = oo_.variance_decomposition / 100; end
+if isfield(oo_, 'conditional_variance_decomposition')
+  out.forecast = oo_.conditional_variance_decomposition;
+end
+"""
 VERDICTS = """
 options_.qz_criterium = 1 + 1e-6; out.info = zeros(rows(draws), 1);
 for i = 1:rows(draws)
@@ -88,6 +96,23 @@ def record_paper(case: str) -> dict:
     return recorded
 
 
+def record_second_moments(name: str) -> dict:
+    """Dynare filters and decomposes only at order 1."""
+    model = read_model(name, {name: source(name)})
+    text = smooth_regime(name) + "steady(tolf=1e-14);" * (not model.calibration.closed_form)
+    cases = {
+        "order1": "order=1, conditional_variance_decomposition=[1 4 50]",
+        "filtered": "order=1, hp_filter=1600, filtered_theoretical_moments_grid=1024",
+        "order2": "order=2, pruning",
+    }
+    recorded = {}
+    for case, options in list(cases.items())[: 3 if len(model.variables) < 30 else 2]:
+        command = f"stoch_simul({options}, ar=3, irf=0, nograph);"
+        results = run_dynare(f"{text}\n{command}\n", SECOND_MOMENTS)
+        recorded |= {f"{case}_{key}": value for key, value in results.items()}
+    return recorded
+
+
 def record_verdicts(name: str) -> dict:
     model, random = read_model(name, {name: source(name)}), np.random.default_rng(2)
     if model.priors:
@@ -140,6 +165,10 @@ JOBS = {
             "asset_liability-endogenous_default",
             "interbank_default-repo",
         )
+    },
+    **{
+        f"second_moments_{name}": (record_second_moments, name)
+        for name in ("interbank_default", "awkward_timing", "sudden_stop")
     },
     **{
         f"verdicts_{name}": (record_verdicts, name)

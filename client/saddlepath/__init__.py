@@ -30,7 +30,9 @@ if TYPE_CHECKING:
     from saddlepath.progress import Progress
     from saddlepath.responses import GeneralizedResponse
     from saddlepath.results import Result
+    from saddlepath.scenarios import overlay
     from saddlepath.solution import Solution
+    from saddlepath.summary import Summary, summarize
     from saddlepath.tables import read_table
 
 __version__ = "0.1.0"
@@ -49,10 +51,13 @@ __all__ = [
     "SolutionWarning",
     "SolveError",
     "Status",
+    "Summary",
     "Tls",
     "compare",
     "connect",
+    "overlay",
     "read_table",
+    "summarize",
 ]
 
 # These need pandas and gRPC, which `saddlepath --help` should not wait for.
@@ -66,6 +71,9 @@ _HOMES = {
     "Solution": "solution",
     "compare": "comparison",
     "read_table": "tables",
+    "Summary": "summary",
+    "overlay": "scenarios",
+    "summarize": "summary",
 }
 
 

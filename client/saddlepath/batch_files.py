@@ -152,7 +152,7 @@ class _Writer:
                 [x[output].values if output in x else blank for x in outputs]
             )
             axes = list(labels[1:])
-            if output == "irf":  # a list of periods in Parquet, a column a period in CSV
+            if output.startswith("irf"):  # a list of periods in Parquet, a column a period in CSV
                 values, axes = values.swapaxes(2, 3), [axes[0], axes[2]]
                 if self._is_csv:
                     axes.append([str(t + 1) for t in range(values.shape[3])])

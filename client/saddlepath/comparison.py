@@ -126,7 +126,8 @@ class Comparison:
 
         shown = plots.chosen_variables(self.model, variables)
         table = (self.girf if generalized else self.irf)(shock, **options)
-        title = plots.response_title(self.model, shock, options.get("size", 1), generalized)
+        size, units = options.get("size", 1), options.get("units", "deviations")
+        title = plots.response_title(self.model, shock, size, generalized, units)
         return plots.plot_paths(by_method(table, shown), title, self.model.long_names)
 
     def plot_policy(

@@ -14,7 +14,14 @@ from saddlepath.comparison import RECIPES, Comparison, attempt
 from saddlepath.connection import Connection
 from saddlepath.draws import Draws, check_draws
 from saddlepath.errors import RequestError, SolutionWarning, SolveError
-from saddlepath.options import Options, checked_budget, checked_seed, named_numbers, whole_number
+from saddlepath.options import (
+    Options,
+    checked_budget,
+    checked_seed,
+    moment_settings,
+    named_numbers,
+    whole_number,
+)
 from saddlepath.progress import Progress
 from saddlepath.results import Result
 from saddlepath.solution import Solution
@@ -110,6 +117,9 @@ class Model:
         outputs: Sequence[str] = DEFAULT_OUTPUTS,
         *,
         irf_periods: int | None = None,
+        hp_filter: float | None = None,
+        lags: int | None = None,
+        horizons: Iterable[int] | None = None,
         seed: int = 0,
         freeze: bool = False,
         tolerance: float | None = None,
@@ -125,7 +135,10 @@ class Model:
         draws: a DataFrame or any iterable of mappings, endless ones too. An iterable is read on
             another thread, at most a few thousand draws ahead.
         outputs: any of "steady_state", "stochastic_steady_state", "moments", "irf",
-            "binding_share", "accuracy" and "solution". Only these are computed.
+            "binding_share", "accuracy", "solution", "irf_levels", "irf_percent", "correlations",
+            "autocorrelations", "variance_decomposition" and "forecast_decomposition". Only these
+            are computed.
+        hp_filter, lags, horizons: as for a `Solution`'s moments and decompositions.
         start: the global solution that every draw begins from. By default it is the one at `base`,
             which is solved first; with False, each draw is solved from nothing.
         base: the parameters of that solution, where they differ from the file's. Draws do not
@@ -141,6 +154,7 @@ class Model:
         _check_progress(progress)
         wanted: Iterable[str] = [outputs] if isinstance(outputs, str) else outputs
         setup = options.setup(self.id, wanted, irf_periods)
+        setup.MergeFrom(moment_settings(hp_filter, lags, horizons))
         if base is not None and (method != "global" or start not in (None, True)):
             raise RequestError("base applies only to the global method, and not with a start")
         if method == "global" and start in (None, True):
@@ -284,7 +298,7 @@ class Model:
             for reply in replies:
                 if not isinstance(reply, Progress):
                     for row in range(len(reply.verdicts)):
-                        yield Result(self, options, reply, row)
+                        yield Result(self, options, reply, row, bool(setup.hp_filter))
                 elif progress is not None:
                     progress(reply)
 

@@ -64,6 +64,23 @@ def _chosen(kind: str, name: str, known: list[str]) -> Any:
     return f"{kind}_{name}".upper()
 
 
+def moment_settings(hp_filter: Any = None, lags: Any = None, horizons: Any = None) -> pb.Setup:
+    """To merge into a setup."""
+    setup = pb.Setup(lag_count=0 if lags is None else whole_number("lags", lags, 1))
+    if hp_filter is not None:
+        if isinstance(hp_filter, bool):
+            raise RequestError("hp_filter takes the smoothing, such as 1600 for quarters")
+        setup.hp_filter = number("hp_filter", hp_filter)
+    if horizons is not None:
+        many = isinstance(horizons, Iterable) and not isinstance(horizons, str)
+        setup.horizons.extend(
+            whole_number("a horizon", x, 1) for x in (horizons if many else [horizons])
+        )
+        if not setup.horizons:
+            raise RequestError("give at least one horizon")
+    return setup
+
+
 @dataclass(frozen=True)
 class Options:
     method: str

@@ -35,9 +35,12 @@ def chosen_variables(model: "Model", variables: Sequence[str] | None) -> list[st
     return names
 
 
-def response_title(model: "Model", shock: str, size: float, generalized: bool = False) -> str:
+def response_title(
+    model: "Model", shock: str, size: float, generalized: bool = False, units: str = "deviations"
+) -> str:
+    measure = "per cent deviations" if units == "percent" else units
     amount = "one standard deviation" if size == 1 else f"{size:g} standard deviations"
-    return f"{model.name}: {'mean ' * generalized}deviations after {amount} of {shock}"
+    return f"{model.name}: {'mean ' * generalized}{measure} after {amount} of {shock}"
 
 
 def plot_paths(
@@ -57,7 +60,7 @@ def plot_paths(
         handles = _lines(axes, paths, variable)
         for label, (low, high) in (bands or {}).items():
             handles[label] = axes.fill_between(
-                low.index, low[variable], high[variable], alpha=0.2, linewidth=0
+                low.index, low[variable], high[variable], color="C0", alpha=0.2, linewidth=0
             )
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         _hide_rounding(axes, largest)

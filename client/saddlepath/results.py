@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
-from saddlepath.errors import Status
-from saddlepath.frames import one_draw
+from saddlepath.errors import RequestError, Status
+from saddlepath.frames import one_draw, second_moments
 from saddlepath.options import Options
 from saddlepath.solution import Solution
 from saddlepath.storage import Stored
@@ -26,7 +26,10 @@ class Result:
     A global solve that missed its tolerance still has its `accuracy` and `solution`.
     """
 
-    def __init__(self, model: "Model", options: Options, group: Group, row: int) -> None:
+    def __init__(
+        self, model: "Model", options: Options, group: Group, row: int, filtered: bool = False
+    ) -> None:
+        self._filtered = filtered
         self._model, self._options, self._group, self._row = model, options, group, row
         verdict = group.verdicts[row]
         self.index: int = group.first_index + row
@@ -63,6 +66,36 @@ class Result:
         return cast("pd.DataFrame | None", self._output("irf"))
 
     @cached_property
+    def irf_levels(self) -> pd.DataFrame | None:
+        return cast("pd.DataFrame | None", self._output("irf_levels"))
+
+    @cached_property
+    def irf_percent(self) -> pd.DataFrame | None:
+        return cast("pd.DataFrame | None", self._output("irf_percent"))
+
+    @cached_property
+    def correlations(self) -> pd.DataFrame | None:
+        return self._second_moments("correlations")
+
+    @cached_property
+    def autocorrelations(self) -> pd.DataFrame | None:
+        return self._second_moments("autocorrelations")
+
+    @cached_property
+    def variance_decomposition(self) -> pd.DataFrame | None:
+        return self._second_moments("variance_decomposition")
+
+    @cached_property
+    def forecast_decomposition(self) -> pd.DataFrame | None:
+        return self._second_moments("forecast_decomposition")
+
+    def standard_errors(self, output: str) -> pd.DataFrame | None:
+        """Of correlations, autocorrelations or a decomposition; zero where they are exact."""
+        if not output.endswith(("correlations", "_decomposition")):
+            raise RequestError(f"'{output}' has no table of standard errors")
+        return self._second_moments(output, standard_errors=True)
+
+    @cached_property
     def binding_share(self) -> "pd.Series[float] | None":
         return cast("pd.Series[float] | None", self._output("binding_share"))
 
@@ -79,7 +112,8 @@ class Result:
         if not arrays:
             return None
         stored = Stored(self._options, self.status, self.message, self.warnings, arrays)
-        return Solution(self._model, stored, self.arrays())
+        known = {k: x for k, x in self.arrays().items() if not (self._filtered and k == "moments")}
+        return Solution(self._model, stored, known)
 
     def arrays(self) -> dict[str, Labelled]:
         """The outputs as NumPy arrays with their labels, each with a first axis of length 1."""
@@ -98,6 +132,11 @@ class Result:
 
     def _output(self, name: str) -> Any:
         return one_draw(name, self._group.arrays[name], self._row) if self._has(name) else None
+
+    def _second_moments(self, name: str, standard_errors: bool = False) -> pd.DataFrame | None:
+        if not self._has(name):
+            return None
+        return second_moments(name, self._group.arrays, self._row, standard_errors)
 
     def __repr__(self) -> str:
         return f"Result(index={self.index}, status='{self.status}', message={self.message!r})"

@@ -13,8 +13,8 @@ import pandas as pd
 
 from saddlepath import storage
 from saddlepath.errors import RequestError, SolutionWarning
-from saddlepath.frames import one_draw, path_frame, policy_frame
-from saddlepath.options import initial_values, named_numbers, number, whole_number
+from saddlepath.frames import one_draw, path_frame, policy_frame, second_moments
+from saddlepath.options import initial_values, moment_settings, named_numbers, number, whole_number
 from saddlepath.responses import GeneralizedResponse, response_from
 from saddlepath_proto import codec
 from saddlepath_proto.codec import Labelled
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     from saddlepath.model import Model
 
+UNITS = ("deviations", "levels", "percent")
+
 
 class Solution:
     """It holds its own numbers. The server computes the rest on demand, once."""
@@ -33,6 +35,7 @@ class Solution:
         self, model: "Model", stored: storage.Stored, known: Mapping[str, Labelled] | None = None
     ) -> None:
         self.model, self._stored, self._known = model, stored, dict(known or {})
+        self._measured: dict[tuple[str, bytes], dict[str, Labelled]] = {}
         self.method, self.order = stored.options.method, stored.options.order
         #: Not "ok" only on the solution that comes with a `SolveError`.
         self.status, self.message = stored.status, stored.message
@@ -78,13 +81,57 @@ class Solution:
         """By equation, log10 of the mean, 99.9% quantile and maximum of its relative error."""
         return cast(pd.DataFrame, self._output("accuracy"))
 
-    def moments(self) -> pd.DataFrame:
+    def moments(self, *, hp_filter: float | None = None) -> pd.DataFrame:
         """Mean, std and variance by variable.
 
         They are exact for a pruned perturbation. Otherwise they are simulated, and
         `mean_se` and `std_se` give their standard errors. `attrs["method"]` says which.
+
+        hp_filter: the smoothing of a Hodrick-Prescott filter, such as 1600 for quarters. The std
+            and variance are then those of the cycle, and the mean stays that of the variable.
         """
-        return cast(pd.DataFrame, self._output("moments"))
+        if hp_filter is None:
+            return cast(pd.DataFrame, self._output("moments"))
+        arrays = self._measure("moments", moment_settings(hp_filter))
+        return cast(pd.DataFrame, one_draw("moments", arrays["moments"], 0))
+
+    def correlations(
+        self, *, hp_filter: float | None = None, standard_errors: bool = False
+    ) -> pd.DataFrame:
+        """Of each variable with each other. `attrs["method"]` is "exact" or "simulated".
+
+        standard_errors: give these instead; they are zero where the result is exact.
+        """
+        arrays = self._measure("correlations", moment_settings(hp_filter))
+        return second_moments("correlations", arrays, 0, standard_errors)
+
+    def autocorrelations(
+        self, lags: int = 5, *, hp_filter: float | None = None, standard_errors: bool = False
+    ) -> pd.DataFrame:
+        """A row a variable and a column a lag, from 1. See `correlations`."""
+        arrays = self._measure("autocorrelations", moment_settings(hp_filter, lags))
+        return second_moments("autocorrelations", arrays, 0, standard_errors)
+
+    def variance_decomposition(
+        self,
+        horizons: Iterable[int] | int | None = None,
+        *,
+        hp_filter: float | None = None,
+        standard_errors: bool = False,
+    ) -> pd.DataFrame:
+        """By variable, the share of its variance that remains with one shock alone.
+
+        The last column, "(interaction)", is one less the others, and zero in a linear solution.
+        Correlated shocks are orthogonalised in the order of their declaration. See `correlations`.
+
+        horizons: decompose the errors of forecasts made at the stochastic steady state instead,
+            with the rows (horizon, variable). Horizon 1 is the period of impact.
+        """
+        if horizons is not None and hp_filter is not None:
+            raise RequestError("forecast errors are not filtered; give horizons or hp_filter")
+        name = "variance_decomposition" if horizons is None else "forecast_decomposition"
+        arrays = self._measure(name, moment_settings(hp_filter, None, horizons))
+        return second_moments(name, arrays, 0, standard_errors)
 
     def irf(
         self,
@@ -93,14 +140,30 @@ class Solution:
         *,
         size: float = 1.0,
         initial: Mapping[str, float] | None = None,
+        units: str = "deviations",
     ) -> pd.DataFrame:
         """The path after a shock of `size` standard deviations, less the path without it.
 
         It starts from the stochastic steady state, or from `initial` as in `simulate`. Row 1 is
         the period of the shock. `periods` defaults to that of the file's `stoch_simul`, or 40.
+
+        units: "deviations"; "levels" for the path itself; or "percent" of the absolute value of
+            the path without the shock, which is NaN where that is zero.
         """
+        if units not in UNITS:
+            raise RequestError(f"there are no units {units!r}; choose from {', '.join(UNITS)}")
         impulse = self._impulse(shock, periods, size, initial)
-        return self._path(pb.QuerySolutionRequest(impulse_response=impulse), {})
+        impulse.with_baseline = units != "deviations"
+        arrays = self._query(pb.QuerySolutionRequest(impulse_response=impulse), seed=0)
+        values, labels = arrays["path"]
+        if units == "levels":
+            values = values + arrays["baseline"].values
+        elif units == "percent":
+            base = np.abs(arrays["baseline"].values)
+            values = (
+                100 * values / np.where(base > 1e-9 * np.abs(values).max(0) + 1e-14, base, np.nan)
+            )
+        return path_frame(values, labels[1])
 
     def girf(
         self,
@@ -244,6 +307,13 @@ class Solution:
             self._known |= self._query(pb.QuerySolutionRequest(), seed=seed, outputs=names, depth=4)
         return one_draw(name, self._known[name], 0)
 
+    def _measure(self, name: str, settings: pb.Setup) -> dict[str, Labelled]:
+        key = name, settings.SerializeToString()
+        if key not in self._measured:
+            request, seed = pb.QuerySolutionRequest(setup=settings), self._stored.options.seed
+            self._measured[key] = self._query(request, seed=seed, outputs=[name], depth=4)
+        return self._measured[key]
+
     def _impulse(
         self, shock: str, periods: int | None, size: float, initial: Mapping[str, float] | None
     ) -> pb.ImpulseResponse:
@@ -274,7 +344,9 @@ class Solution:
         depth: int = 3,
     ) -> dict[str, Labelled]:
         """Warnings point at the caller `depth` frames up."""
-        first.setup.CopyFrom(replace(self._stored.options, seed=seed).setup(self.model.id, outputs))
+        first.setup.MergeFrom(
+            replace(self._stored.options, seed=seed).setup(self.model.id, outputs)
+        )
         arrays = self._upload() | (extra or {})
         connection = self.model._connection
 

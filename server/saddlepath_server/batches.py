@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from functools import partial
 
+from saddlepath_kernels import hp_filter
 from saddlepath_kernels.sizes import rule_numbers, width_for
 from saddlepath_proto import codec
 from saddlepath_proto.v1 import solver_pb2 as pb
@@ -17,7 +18,7 @@ from saddlepath_server.checks import check_size, table_names
 from saddlepath_server.pool import Pool
 from saddlepath_server.refusals import BadRequest
 from saddlepath_server.requests import uploaded
-from saddlepath_server.tasks import Answer, Arrays, Plan, Solve, Update
+from saddlepath_server.tasks import RESPONSES, Answer, Arrays, Plan, Solve, Update
 
 _NUMBERS_PER_TASK = 1 << 20  # about a tenth of a second of work
 _UNREAD_UPDATES = 1024  # beyond these the oldest are dropped, so that no solve waits for a reader
@@ -28,8 +29,12 @@ def draws_per_task(plan: Plan, entry: Entry) -> int:
         return 1  # each draw is simulated at length
     numbers = rule_numbers(entry.space, plan.needed_order)
     width, model = width_for(numbers), entry.model
-    if "irf" in plan.outputs:
-        numbers += plan.irf_periods * len(model.variables) * len(model.shocks)
+    periods = plan.irf_periods * len(plan.outputs & RESPONSES)
+    if plan.second_moments:
+        if plan.order == 3 or (plan.order == 2 and "forecast_decomposition" in plan.outputs):
+            return 1  # each draw may be simulated
+        periods += hp_filter.memory(plan.hp_filter) + plan.needed_lags + max(plan.horizons)
+    numbers += periods * len(model.variables) * len(model.shocks)
     count = min(max(_NUMBERS_PER_TASK // numbers, 1), 1024)
     return count - count % width or count
 

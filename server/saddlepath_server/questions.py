@@ -65,7 +65,9 @@ def _response(asked: pb.ImpulseResponse, model: Model) -> Respond:
         raise BadRequest("the size of the shock is not a number")
     periods, initial = check_periods(asked.period_count), _initial(asked.initial, model)
     check_size("the response", periods * _width(model))
-    return Respond(model.shocks.index(asked.shock), periods, asked.size, initial)
+    return Respond(
+        model.shocks.index(asked.shock), periods, asked.size, initial, asked.with_baseline
+    )
 
 
 def _generalized_response(asked: pb.GeneralizedResponse, model: Model) -> RespondOnAverage:

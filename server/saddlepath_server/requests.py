@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from saddlepath_kernels.hp_filter import MAX_SMOOTHING
 from saddlepath_kernels.projection.resolution import MAX_STATES
 from saddlepath_kernels.sizes import piecewise_numbers, working_bytes
 from saddlepath_proto import codec
@@ -11,12 +12,14 @@ from saddlepath_proto.v1.array_pb2 import Array
 from saddlepath_server.catalog import Entry
 from saddlepath_server.checks import check_names, check_periods, check_seed, check_size
 from saddlepath_server.refusals import BadRequest, TooLarge
-from saddlepath_server.tasks import Arrays, Plan
+from saddlepath_server.tasks import RESPONSES, Arrays, Plan
 
 MAX_WORKING_BYTES = 8 << 30  # estimated, for one draw
 MAX_UPLOAD_BYTES = 2 << 30  # of one solution
 _MAX_STATES = {"splines": MAX_STATES, "smolyak": 50}
 _MAX_GLOBAL_STATES = 200
+_MAX_LAGS, _MAX_HORIZON = 500, 1000
+_USUAL_LAGS, _USUAL_HORIZONS = 5, (1, 4, 8, 20, 40)
 
 
 def plan_for(setup: pb.Setup, entry: Entry) -> Plan:
@@ -54,18 +57,35 @@ def plan_for(setup: pb.Setup, entry: Entry) -> Plan:
         approximation=approximation.lower() if setup.approximation else None,
         time_budget=setup.time_budget_seconds or None,
         report_progress=setup.report_progress,
+        hp_filter=setup.hp_filter or None,
+        lags=setup.lag_count or _USUAL_LAGS,
+        horizons=tuple(dict.fromkeys(setup.horizons)) or _USUAL_HORIZONS,
     )
-    if "irf" in plan.outputs:
+    _check_second_moments(plan, entry)
+    if plan.outputs & RESPONSES:
         check_size("the responses", plan.irf_periods * len(model.variables) * len(model.shocks))
     if method == "global":
         _check_grid(plan, entry)
     if method == "piecewise":
         check_size("the rules of the regimes", piecewise_numbers(model))
-    needed = working_bytes(entry.space, plan.needed_order, "moments" in plan.outputs)
+    with_moments = "moments" in plan.outputs or bool(plan.second_moments)
+    needed = working_bytes(entry.space, plan.needed_order, with_moments)
     if needed > MAX_WORKING_BYTES:
         sizes = f"about {needed / 2**30:.0f} GB a draw; the limit is {MAX_WORKING_BYTES >> 30} GB"
         raise TooLarge(f"order {plan.needed_order} of this model needs {sizes}")
     return plan
+
+
+def _check_second_moments(plan: Plan, entry: Entry) -> None:
+    if plan.hp_filter is not None and not 1e-2 <= plan.hp_filter <= MAX_SMOOTHING:
+        raise BadRequest(f"the HP filter's smoothing must be from 0.01 to {MAX_SMOOTHING:g}")
+    if not 0 < plan.lags <= _MAX_LAGS:
+        raise BadRequest(f"the number of lags must be from 1 to {_MAX_LAGS}")
+    if not all(0 < horizon <= _MAX_HORIZON for horizon in plan.horizons):
+        raise BadRequest(f"each horizon must be from 1 to {_MAX_HORIZON:,}")
+    if "forecast_decomposition" in plan.outputs:
+        model = entry.model
+        check_size("the responses", max(plan.horizons) * len(model.variables) * len(model.shocks))
 
 
 def _check_grid(plan: Plan, entry: Entry) -> None:

@@ -12,6 +12,11 @@ from saddlepath_proto.codec import Labelled
 
 Arrays = dict[str, Labelled]
 
+RESPONSES = frozenset({"irf", "irf_levels", "irf_percent"})
+_SECOND_MOMENTS = frozenset(
+    {"correlations", "autocorrelations", "variance_decomposition", "forecast_decomposition"}
+)
+
 
 @dataclass(frozen=True)
 class ModelText:
@@ -40,6 +45,18 @@ class Plan:
     approximation: str | None
     time_budget: float | None  # seconds a draw
     report_progress: bool
+    hp_filter: float | None = None
+    lags: int = 0
+    horizons: tuple[int, ...] = ()
+
+    @property
+    def second_moments(self) -> frozenset[str]:
+        """The outputs that take more than the plain moments do."""
+        return self.outputs & (_SECOND_MOMENTS | ({"moments"} if self.hp_filter else set()))
+
+    @property
+    def needed_lags(self) -> int:
+        return self.lags if "autocorrelations" in self.outputs else 0
 
     @property
     def needed_order(self) -> int:
@@ -73,6 +90,7 @@ class Respond:
     periods: int
     size: float
     initial: dict[str, float]
+    with_baseline: bool = False
 
 
 @dataclass(frozen=True)

@@ -44,8 +44,8 @@ def calls(monkeypatch):
 
 def test_every_kernel_lowers_for_cuda_without_the_host(calls):
     for order in (1, 2, 3):
-        solve("sudden_stop", order=order, outputs=ALL_OUTPUTS)
-    solve("sudden_stop", method=pb.METHOD_GLOBAL, tolerance=1e-2, outputs=ALL_OUTPUTS)
+        solve("sudden_stop", order=order, outputs=ALL_OUTPUTS[: 7 if order == 3 else None])
+    solve("sudden_stop", method=pb.METHOD_GLOBAL, tolerance=1e-2, outputs=ALL_OUTPUTS[:7])
     for kind in (pb.APPROXIMATION_SMOLYAK, pb.APPROXIMATION_NETWORK):
         solve("growth", method=pb.METHOD_GLOBAL, tolerance=1e-2, approximation=kind)
     solve("sudden_stop", method=pb.METHOD_PIECEWISE, outputs=[pb.OUTPUT_IRF])

@@ -89,13 +89,22 @@ class Stretch(NamedTuple):
 
 
 def ergodic_stretches(
-    dynamics: Dynamics, seed: int | tuple[int, ...], length: int, count: int, burn_in: int = 0
+    dynamics: Dynamics,
+    seed: int | tuple[int, ...],
+    length: int,
+    count: int,
+    burn_in: int = 0,
+    factor: Floats | None = None,
 ) -> Iterator[Stretch]:
-    """After the burn-in, `count` stretches of `length` periods; paths come in mirrored pairs."""
-    random, factor = np.random.default_rng(seed), dynamics.economy.shock_factor
+    """After the burn-in, `count` stretches of `length` periods; paths come in mirrored pairs.
+
+    A `factor` gives other shocks than those that the solution expects.
+    """
+    random = np.random.default_rng(seed)
+    scale = dynamics.economy.shock_factor if factor is None else factor
 
     def draw(periods: int) -> Floats:
-        half = factor @ random.standard_normal((periods, len(factor), dynamics.lanes // 2))
+        half = scale @ random.standard_normal((periods, len(scale), dynamics.lanes // 2))
         return np.concatenate([half, -half], axis=2)
 
     state, needed = dynamics.settling()

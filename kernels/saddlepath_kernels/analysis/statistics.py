@@ -11,6 +11,7 @@ from saddlepath_kernels.compilation import Floats
 from saddlepath_models import Model
 
 _STREAM = 2
+NEGLIGIBLE_FAILURES = 1e-3  # beyond this share, restarts would bias the statistics
 
 
 class Simulated(NamedTuple):

@@ -66,7 +66,31 @@ class _System(NamedTuple):
         return rest + self.on_states @ state @ self.on_states.T, state
 
 
+class Pieces(NamedTuple):
+    """Covariances of the variables, on the first axis, with the pieces of the same period."""
+
+    w: Array
+    ww: Array  # packed
+    k2: Array
+    www: Array = None  # packed, of :www:
+    w_k2: Array = None  # of the products w[a] * (k2[b] less its mean)
+    k3: Array = None
+
+
+class Structure(NamedTuple):
+    """What carries the covariances of a second- or third-order rule to other periods."""
+
+    system: _System
+    pieces: Pieces
+    slope: Array = None  # of the third-order part in w, once the other pieces are taken out
+
+
 def moments(rule: Rule) -> Moments:
+    return moments_with_structure(rule)[0]
+
+
+def moments_with_structure(rule: Rule) -> tuple[Moments, Structure | None]:
+    structure = None
     lasting = high_power(rule.transition, HORIZON_DOUBLINGS, 1e-30)
     if rule.order == 1:
         s = _state_covariance(rule, rule.transition)
@@ -77,9 +101,9 @@ def moments(rule: Rule) -> Moments:
         wanders = ~(growth <= 1e-6 * jnp.abs(jnp.diag(covariance)) + noise)
     else:
         rule, wanders = _without_unit_roots(rule, lasting)
-        mean, covariance = _nonlinear_moments(rule)
+        mean, covariance, structure = _nonlinear_moments(rule)
     blank = jnp.where(wanders, jnp.nan, 1.0)
-    return Moments(mean * blank, covariance * jnp.outer(blank, blank))
+    return Moments(mean * blank, covariance * jnp.outer(blank, blank)), structure
 
 
 def _state_covariance(rule: Rule, transition: Array) -> Array:
@@ -102,7 +126,7 @@ def _without_unit_roots(rule: Rule, lasting: Array) -> tuple[Rule, Array]:
     return rule, touches | spreads
 
 
-def _nonlinear_moments(rule: Rule) -> tuple[Array, Array]:
+def _nonlinear_moments(rule: Rule) -> tuple[Array, Array, Structure]:
     h = rule.transition
     s = _state_covariance(rule, h)
     system = _System(rule, rule.from_lags[: len(rule.lagged)], h, s)
@@ -118,18 +142,22 @@ def _nonlinear_moments(rule: Rule) -> tuple[Array, Array]:
     weighted = (pairs.multiplicity * rule.quadratic).T
     covariance, k2_variance = system.close(q_ww @ weighted, k2_ww @ weighted)
     covariance += rule.linear @ s @ rule.linear.T
+    with_k2 = system.on_states @ k2_variance + (k2_ww @ weighted).T
+    structure = Structure(system, Pieces(rule.linear @ s, system.on_states @ k2_ww + q_ww, with_k2))
     if rule.order == 3:
-        covariance += _third_order(system, q, k2_mean, k2_ww, k2_variance)
-    return mean, covariance
+        added, structure = _third_order(structure, q, k2_mean, k2_ww, k2_variance)
+        covariance += added
+    return mean, covariance, structure
 
 
 def _third_order(
-    system: _System, q: Array, k2_mean: Array, k2_ww: Array, k2_variance: Array
-) -> Array:
+    second: Structure, q: Array, k2_mean: Array, k2_ww: Array, k2_variance: Array
+) -> tuple[Array, Structure]:
     """What the third-order part, on_states @ k3 + B(w, k2) + C(w, w, w) + slope @ w, adds.
 
     A product w[a] * k2[b] is its mean's share, plus R[a, b] of degree 3, plus Z[a, b] of degree 1.
     """
+    system = second.system
     rule, _, h, s = system
     h_t, a_t = h.T, system.a.T
     b = 2 * q[:, :, : len(a_t)]
@@ -182,4 +210,12 @@ def _third_order(
     with_state += x_w @ slope.T + times_b(x_z)
 
     with_first_order = y_w @ rule.linear.T
-    return system.close(own, with_state)[0] + with_first_order + with_first_order.T
+    variance, x_variance = system.close(own, with_state)
+    on_states = system.on_states
+    pieces = second.pieces._replace(
+        w=second.pieces.w + y_w,
+        www=on_states @ x_www + f_www,
+        w_k2=jnp.tensordot(on_states, x_r + x_z, 1) + f_r + f_z + jnp.inner(rule.linear, z_w),
+        k3=on_states @ x_variance + with_state.T + rule.linear @ x_w.T,
+    )
+    return variance + with_first_order + with_first_order.T, Structure(system, pieces, slope)

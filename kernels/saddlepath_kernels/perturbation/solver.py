@@ -56,7 +56,7 @@ class PerturbationSolver:
 
     def first_order(self, economies: Economy) -> tuple[Rule, list[Verdict]]:
         expansion = self._expansion(1)
-        kernel = self._kernel("first order", 1, partial(first_order, expansion))
+        kernel = self.kernel("first order", 1, partial(first_order, expansion))
         count = len(economies.parameters)
         known = np.full((count, len(expansion.forward), len(expansion.lagged)), np.nan)
         result: FirstOrder = kernel(economies, known)
@@ -97,18 +97,18 @@ class PerturbationSolver:
         if rules.order == 1:
             return np.asarray(rules.steady_state)
         second = rules._replace(quadratic=rules.quadratic[:, :, :0], cubic=None, risk_slope=None)
-        shift: Floats = self._kernel("risk shift", 1, risk_shift)(second)
+        shift: Floats = self.kernel("risk shift", 1, risk_shift)(second)
         return np.asarray(rules.steady_state + shift)
 
     def moments(self, rules: Rule) -> Moments:
-        result: Moments = self._kernel("moments", rules.order, moments)(rules)
+        result: Moments = self.kernel("moments", rules.order, moments)(rules)
         return result
 
     def impulse_responses(self, rules: Rule, periods: int) -> Floats:
         # A few horizons serve every request, so a new one seldom compiles.
         horizon = 40 * 2 ** max(0, math.ceil(math.log2(periods / 40)))
         function = partial(impulse_responses, periods=horizon)
-        paths: Floats = self._kernel(f"responses {horizon}", rules.order, function)(rules)
+        paths: Floats = self.kernel(f"responses {horizon}", rules.order, function)(rules)
         return paths[:, :, :periods]
 
     def _expansion(self, order: int) -> Expansion:
@@ -116,9 +116,9 @@ class PerturbationSolver:
 
     def _higher_order(self, order: int) -> BatchedKernel[Rule]:
         function = partial(higher_order, self._expansion(order), order)
-        return self._kernel("higher order", order, function)
+        return self.kernel("higher order", order, function)
 
-    def _kernel(self, name: str, order: int, function: Callable[..., Any]) -> BatchedKernel[Any]:
+    def kernel(self, name: str, order: int, function: Callable[..., Any]) -> BatchedKernel[Any]:
         width = width_for(rule_numbers(self._space, order))
         return self._memo.get((name, order), lambda: BatchedKernel(function, width))
 

@@ -143,6 +143,22 @@ class _OutputEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Output.ValueTy
     """[draw, equation, statistic]: log10 of relative errors."""
     OUTPUT_SOLUTION: _Output.ValueType  # 7
     """Arrays named "solution/POSITION/FIELD", where POSITION is the draw's place in its group."""
+    OUTPUT_CORRELATIONS: _Output.ValueType  # 8
+    """[draw, variable, variable]. This and the next three are exact, unless they come with their
+    standard errors in an array whose name ends in "_se".
+    """
+    OUTPUT_AUTOCORRELATIONS: _Output.ValueType  # 9
+    """[draw, variable, lag]"""
+    OUTPUT_VARIANCE_DECOMPOSITION: _Output.ValueType  # 10
+    """[draw, variable, source]: the share of the variance that remains with one shock alone. The
+    last source, "(interaction)", is one less the sum of the others.
+    """
+    OUTPUT_FORECAST_DECOMPOSITION: _Output.ValueType  # 11
+    """[draw, horizon, variable, source]: the same for the errors of forecasts made at rest."""
+    OUTPUT_IRF_LEVELS: _Output.ValueType  # 12
+    """As OUTPUT_IRF, plus the stochastic steady state."""
+    OUTPUT_IRF_PERCENT: _Output.ValueType  # 13
+    """As OUTPUT_IRF, in per cent of the stochastic steady state's absolute value."""
 
 class Output(_Output, metaclass=_OutputEnumTypeWrapper):
     """What to compute. Each is sent as an array with the lower-case name that follows `OUTPUT_`."""
@@ -163,6 +179,22 @@ OUTPUT_ACCURACY: Output.ValueType  # 6
 """[draw, equation, statistic]: log10 of relative errors."""
 OUTPUT_SOLUTION: Output.ValueType  # 7
 """Arrays named "solution/POSITION/FIELD", where POSITION is the draw's place in its group."""
+OUTPUT_CORRELATIONS: Output.ValueType  # 8
+"""[draw, variable, variable]. This and the next three are exact, unless they come with their
+standard errors in an array whose name ends in "_se".
+"""
+OUTPUT_AUTOCORRELATIONS: Output.ValueType  # 9
+"""[draw, variable, lag]"""
+OUTPUT_VARIANCE_DECOMPOSITION: Output.ValueType  # 10
+"""[draw, variable, source]: the share of the variance that remains with one shock alone. The
+last source, "(interaction)", is one less the sum of the others.
+"""
+OUTPUT_FORECAST_DECOMPOSITION: Output.ValueType  # 11
+"""[draw, horizon, variable, source]: the same for the errors of forecasts made at rest."""
+OUTPUT_IRF_LEVELS: Output.ValueType  # 12
+"""As OUTPUT_IRF, plus the stochastic steady state."""
+OUTPUT_IRF_PERCENT: Output.ValueType  # 13
+"""As OUTPUT_IRF, in per cent of the stochastic steady state's absolute value."""
 Global___Output: _TypeAlias = Output  # noqa: Y015
 
 @_typing.final
@@ -230,6 +262,9 @@ class Setup(_message.Message):
     APPROXIMATION_FIELD_NUMBER: _builtins.int
     TIME_BUDGET_SECONDS_FIELD_NUMBER: _builtins.int
     REPORT_PROGRESS_FIELD_NUMBER: _builtins.int
+    HP_FILTER_FIELD_NUMBER: _builtins.int
+    LAG_COUNT_FIELD_NUMBER: _builtins.int
+    HORIZONS_FIELD_NUMBER: _builtins.int
     model_id: _builtins.str
     """From `Model.id`."""
     method: Global___Method.ValueType
@@ -252,6 +287,12 @@ class Setup(_message.Message):
     """
     report_progress: _builtins.bool
     """Send `SolveBatchResponse.progress` while global solves run."""
+    hp_filter: _builtins.float
+    """The smoothing of a Hodrick-Prescott filter, or 0 for none. It applies to variances,
+    correlations, autocorrelations and the variance decomposition, but not to means or forecasts.
+    """
+    lag_count: _builtins.int
+    """Of autocorrelations, or 0 for five."""
     @_builtins.property
     def outputs(self) -> _containers.RepeatedScalarFieldContainer[Global___Output.ValueType]:
         """Only these are computed and sent."""
@@ -259,6 +300,10 @@ class Setup(_message.Message):
     @_builtins.property
     def cover(self) -> _containers.MessageMap[_builtins.str, Global___Range]:
         """Of a global solution: ranges of states for the grid to cover, besides the simulated ones."""
+
+    @_builtins.property
+    def horizons(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Of the forecast decomposition, where 1 is the period of impact; if empty, 1, 4, 8, 20 and 40."""
 
     def __init__(
         self,
@@ -275,10 +320,13 @@ class Setup(_message.Message):
         approximation: Global___Approximation.ValueType = ...,
         time_budget_seconds: _builtins.float = ...,
         report_progress: _builtins.bool = ...,
+        hp_filter: _builtins.float = ...,
+        lag_count: _builtins.int = ...,
+        horizons: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["approximation", b"approximation", "cover", b"cover", "freeze_assignments", b"freeze_assignments", "irf_period_count", b"irf_period_count", "method", b"method", "model_id", b"model_id", "order", b"order", "outputs", b"outputs", "report_progress", b"report_progress", "seed", b"seed", "time_budget_seconds", b"time_budget_seconds", "tolerance", b"tolerance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approximation", b"approximation", "cover", b"cover", "freeze_assignments", b"freeze_assignments", "horizons", b"horizons", "hp_filter", b"hp_filter", "irf_period_count", b"irf_period_count", "lag_count", b"lag_count", "method", b"method", "model_id", b"model_id", "order", b"order", "outputs", b"outputs", "report_progress", b"report_progress", "seed", b"seed", "time_budget_seconds", b"time_budget_seconds", "tolerance", b"tolerance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -701,12 +749,15 @@ class ImpulseResponse(_message.Message):
     PERIOD_COUNT_FIELD_NUMBER: _builtins.int
     SIZE_FIELD_NUMBER: _builtins.int
     INITIAL_FIELD_NUMBER: _builtins.int
+    WITH_BASELINE_FIELD_NUMBER: _builtins.int
     shock: _builtins.str
     """The shock's name."""
     period_count: _builtins.int
     """The number of periods."""
     size: _builtins.float
     """In standard deviations, of either sign."""
+    with_baseline: _builtins.bool
+    """Also send the path without the shock, in levels, as the array "baseline"."""
     @_builtins.property
     def initial(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """As in `Simulation`; if empty, the response starts from the stochastic steady state."""
@@ -718,10 +769,11 @@ class ImpulseResponse(_message.Message):
         period_count: _builtins.int = ...,
         size: _builtins.float = ...,
         initial: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        with_baseline: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["initial", b"initial", "period_count", b"period_count", "shock", b"shock", "size", b"size"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["initial", b"initial", "period_count", b"period_count", "shock", b"shock", "size", b"size", "with_baseline", b"with_baseline"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

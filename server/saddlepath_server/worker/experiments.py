@@ -6,6 +6,7 @@ from saddlepath_kernels.analysis import experiments, policies
 from saddlepath_kernels.analysis.generalized import generalized_response
 from saddlepath_kernels.analysis.regimes import Solved
 from saddlepath_kernels.analysis.spells import Spells, simulate_spells
+from saddlepath_kernels.analysis.statistics import NEGLIGIBLE_FAILURES
 from saddlepath_kernels.compilation import Floats
 from saddlepath_proto.codec import Labelled
 from saddlepath_server.refusals import BadRequest
@@ -17,7 +18,6 @@ from saddlepath_server.tasks import (
     Simulate,
     TracePolicy,
 )
-from saddlepath_server.worker.outputs import NEGLIGIBLE_FAILURES
 from saddlepath_server.worker.report import Report
 
 _SHOCK_RANGE = 3.0  # standard deviations either way
@@ -48,6 +48,9 @@ class Experimenter:
             paths = experiments.impulse_response(
                 dynamics, state, self._impulse(asked), asked.periods
             )
+            if asked.with_baseline:
+                calm = np.zeros((asked.periods, len(self._model.shocks), 1))
+                self._put("baseline", dynamics.advance(state, calm)[1].usable())
         else:
             shocks = asked.shocks
             if shocks is None:

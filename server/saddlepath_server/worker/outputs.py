@@ -13,11 +13,11 @@ from saddlepath_kernels.perturbation.dynamics import PerturbationDynamics
 from saddlepath_kernels.perturbation.rule import Rule
 from saddlepath_kernels.perturbation.solver import PerturbationSolver
 from saddlepath_models import Model
-from saddlepath_server.tasks import Plan
+from saddlepath_server.tasks import RESPONSES, Plan
+from saddlepath_server.worker import second_moments
 from saddlepath_server.worker.report import Report
 
 _CHECKING_NODES = 64  # for methods that have no integration rule of their own
-NEGLIGIBLE_FAILURES = 1e-3  # beyond this share, restarts would bias the statistics
 
 
 def perturbation_outputs(
@@ -34,12 +34,17 @@ def perturbation_outputs(
         report.put("steady_state", rows, rules.steady_state)
     if "stochastic_steady_state" in wanted:
         report.put("stochastic_steady_state", rows, solver.stochastic_steady_state(rules))
-    if "moments" in wanted:
+    if "moments" in wanted - plan.second_moments:
         mean, covariance = solver.moments(rules)
         variance = np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0)
         report.put("moments", rows, np.stack([mean, np.sqrt(variance), variance], axis=2))
-    if "irf" in wanted:
-        report.put("irf", rows, solver.impulse_responses(rules, plan.irf_periods))
+    second_moments.of_rules(solver, plan, economies, rules, report)
+    if wanted & RESPONSES:
+        found = {"irf": solver.impulse_responses(rules, plan.irf_periods)}
+        if wanted & RESPONSES != {"irf"}:
+            found |= _in_other_units(found["irf"], solver.stochastic_steady_state(rules))
+        for output in sorted(wanted & RESPONSES):
+            report.put(output, rows, found[output])
     for i, row in enumerate(rows if wanted & {"binding_share", "accuracy"} else []):
         dynamics = PerturbationDynamics(economies.parameters[i], take(rules, i))
         if "binding_share" in wanted:
@@ -48,6 +53,14 @@ def perturbation_outputs(
         if "accuracy" in wanted:
             errors = measure_accuracy(model, dynamics, _CHECKING_NODES, plan.seed)
             report.put("accuracy", [row], errors.table[None])
+
+
+def _in_other_units(deviations: Floats, rest: Floats) -> dict[str, Floats]:
+    """From [..., shock, period, variable] and [..., variable]."""
+    rest = rest[..., None, None, :]
+    moves = np.abs(deviations).max((-3, -2), keepdims=True, initial=0)
+    base = np.where(np.abs(rest) > 1e-9 * moves + 1e-14, np.abs(rest), np.nan)
+    return {"irf_levels": rest + deviations, "irf_percent": 100 * deviations / base}
 
 
 def _one_regime_shares(
@@ -72,30 +85,32 @@ def simulated_outputs(
     model: Model, plan: Plan, dynamics: Dynamics, accuracy: Floats | None, report: Report, row: int
 ) -> None:
     """For one draw whose paths respect its constraints. `accuracy` is given if it is known."""
-    wanted = plan.outputs
+    wanted = plan.outputs - plan.second_moments
     found = {"steady_state": dynamics.economy.steady_state}
     if "accuracy" in wanted:
         if accuracy is None:
             accuracy = measure_accuracy(model, dynamics, _CHECKING_NODES, plan.seed).table
         found["accuracy"] = accuracy
-    if wanted & {"stochastic_steady_state", "irf"}:
+    if wanted & {"stochastic_steady_state", *RESPONSES}:
         rest = dynamics.rest()
         found["stochastic_steady_state"] = dynamics.levels(rest)[:, 0]
-    if "irf" in wanted:
+    if wanted & RESPONSES:
         found["irf"] = np.zeros((len(model.shocks), plan.irf_periods, len(model.variables)))
         for shock, impulse in enumerate(dynamics.economy.shock_factor.T):
             found["irf"][shock] = impulse_response(
                 dynamics, rest, impulse, plan.irf_periods
             ).usable()
+        found |= _in_other_units(found["irf"], found["stochastic_steady_state"])
     if wanted & {"moments", "binding_share"}:
         sample = statistics.simulate_statistics(model, dynamics, plan.seed)
         columns = [sample.mean, sample.std, sample.std**2, sample.mean_error, sample.std_error]
         found["moments"], found["binding_share"] = np.column_stack(columns), sample.binding_share
         if sample.failed_share:
-            share = f"{100 * sample.failed_share:.2g}% of the simulated periods have no solution"
-            report.warn(row, f"{share}; their paths restart from the steady state")
-        if sample.failed_share > NEGLIGIBLE_FAILURES:
+            report.warn_of_failures(row, sample.failed_share)
+        if sample.failed_share > statistics.NEGLIGIBLE_FAILURES:
             for output in ("moments", "binding_share"):
                 found[output] = np.full_like(found[output], np.nan)
     for output in sorted(wanted & found.keys()):
         report.put(output, [row], found[output][None])
+    if plan.second_moments:
+        second_moments.of_paths(plan, dynamics, report, row, plan.second_moments)

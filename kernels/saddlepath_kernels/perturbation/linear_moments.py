@@ -1,0 +1,58 @@
+"""Exact autocovariances of a first-order rule, filtered or not, and each shock's part in them."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from saddlepath_kernels.compilation import Array
+from saddlepath_kernels.perturbation.matrix_equations import high_power, lyapunov
+from saddlepath_kernels.perturbation.moments import HORIZON_DOUBLINGS
+from saddlepath_kernels.perturbation.rule import Rule
+
+
+class LinearMoments(NamedTuple):
+    """NaN marks a variable that a unit root leaves without moments."""
+
+    covariance: Array
+    autocovariance: Array  # [variable, lag from 1]
+    by_shock: Array  # [variable, shock]: variances that add up to the whole
+
+
+def linear_moments(rule: Rule, weights: Array, lags: int) -> LinearMoments:
+    """Of the variables after a filter with these `weights` by lag.
+
+    The filter is applied to the shocks, and the responses are summed for as long as it lasts. A
+    Lyapunov equation gives the rest, by when the filter has removed the unit roots that it can.
+    """
+    h, eta, count = rule.transition, rule.from_shocks @ rule.shock_factor, len(weights) - 1
+
+    def respond(state: Array, weight: Array) -> tuple[Array, Array]:
+        state = h @ state + weight * eta
+        return state, state
+
+    states = lax.scan(respond, jnp.zeros_like(eta), jnp.pad(weights, (0, lags)))[1]
+    responses = rule.linear @ states  # [period, variable, shock]
+    early, last = responses[:count], states[count]
+
+    # Rounding leaves a trace of a removed unit root, which a long horizon would magnify.
+    doublings = 14 if count else HORIZON_DOUBLINGS
+    tails = jax.vmap(lambda x: lyapunov(h, jnp.outer(x, x), doublings))(last.T)
+    tail = tails.sum(0)
+    by_shock = (early**2).sum(0) + ((rule.linear @ tails) * rule.linear).sum(2).T
+    covariance = jnp.tensordot(early, early, ((0, 2), (0, 2))) + rule.linear @ tail @ rule.linear.T
+
+    def at_lag(ahead: Array, lag: Array) -> tuple[Array, Array]:
+        ahead = ahead @ h
+        shifted = lax.dynamic_slice_in_dim(responses, lag, count)
+        return ahead, (shifted * early).sum((0, 2)) + (ahead @ tail * rule.linear).sum(1)
+
+    autocovariance = lax.scan(at_lag, rule.linear, jnp.arange(1, lags + 1))[1].T
+
+    far = rule.linear @ high_power(h, doublings, 1e-30)
+    spread = jnp.sqrt(jnp.abs(jnp.diag(tail)) + (states**2).sum((0, 2)))
+    noise = 1e-24 * ((jnp.abs(rule.linear) @ spread) ** 2).max()
+    settles = (far @ tail * far).sum(1) <= 1e-6 * jnp.abs(jnp.diag(covariance)) + noise
+    blank = jnp.where(settles, 1.0, jnp.nan)[:, None]
+    return LinearMoments(covariance * blank * blank.T, autocovariance * blank, by_shock * blank)
