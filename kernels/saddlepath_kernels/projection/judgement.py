@@ -13,6 +13,7 @@ from saddlepath_kernels.verdict import Status, Verdict
 
 _BIAS_PER_TOLERANCE = 50  # standard deviations; 0.05 at the default tolerance
 _LEAST_BIAS_LIMIT = 0.005
+_NOISE_REACH = 4  # eight times the nodes cut the noise by less than this
 NO_EQUILIBRIUM = "no equilibrium may exist at these parameters; try smaller shocks"
 
 
@@ -46,15 +47,20 @@ def bias_limit(problem: Problem) -> float:
 
 def judge(problem: Problem, candidate: Candidate) -> Judged:
     problem.monitor.tell("checking")
-    model, seed = problem.system.space.model, problem.options.seed
+    seed, randomised = problem.options.seed, candidate.bearings is not None
     dynamics = problem.dynamics(candidate.approximation, candidate.burn_in, candidate.bearings)
-    inspection = Inspection(problem, dynamics)
-    rounds = (256 if candidate.trouble else 2048) // dynamics.lanes
-    accuracy = measure_accuracy(
-        *(model, dynamics, candidate.checking_nodes, seed, rounds),
-        randomised=candidate.bearings is not None,
-        observe=inspection.observe,
-    )
+
+    def measure(nodes: int, states: int) -> tuple[Accuracy, Inspection]:
+        model, inspection = problem.system.space.model, Inspection(problem, dynamics)
+        given = nodes, seed, states // dynamics.lanes, randomised, inspection.observe
+        return measure_accuracy(model, dynamics, *given), inspection
+
+    accuracy, inspection = measure(candidate.checking_nodes, 256 if candidate.trouble else 2048)
+    excess = 10 ** accuracy.table[:, 0].max() / problem.tolerance
+    doubtful = randomised and 1 < excess < _NOISE_REACH and not accuracy.failed_share
+    if doubtful and not candidate.trouble and problem.monitor.seconds_left > 0:
+        # With many shocks and a kink, the rule's own noise may be what misses the tolerance.
+        accuracy, inspection = measure(8 * candidate.checking_nodes, 2048)
     accuracy = accuracy._replace(failed_share=max(accuracy.failed_share, candidate.failed_share))
     bias = inspection.bias()
     several_roots = inspection.several_roots_share(np.random.default_rng(seed))
