@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: setup demo test lint format stubs bench
+.PHONY: setup demo test lint format stubs freeze-protocol bench
 
 setup: $(VENV)/.installed
 
@@ -14,7 +14,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 demo: setup
 	$(BIN)/python examples/demo.py
 
-test: lint
+test: lint examples/node/node_modules
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: setup
@@ -23,6 +23,11 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python scripts/generate_stubs.py --check
+	$(BIN)/buf breaking proto --against proto/released.binpb
+
+# Without npm, the one test that needs it is skipped.
+examples/node/node_modules:
+	-cd examples/node && npm install --no-package-lock --no-audit --no-fund --ignore-scripts
 
 format: setup
 	$(BIN)/ruff format .
@@ -30,6 +35,9 @@ format: setup
 
 stubs: setup
 	$(BIN)/python scripts/generate_stubs.py
+
+freeze-protocol: lint
+	$(BIN)/buf build proto --exclude-source-info -o proto/released.binpb
 
 bench: setup
 	$(BIN)/python benchmarks/speed.py
