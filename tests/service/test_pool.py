@@ -5,7 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from saddlepath_proto.v1 import solver_pb2 as pb
+from saddlepath_server import needs, requests
 from saddlepath_server import pool as pools
+from saddlepath_server.catalog import Catalog
 from saddlepath_server.needs import Needs
 from saddlepath_server.refusals import Refusal, TooLarge
 
@@ -57,6 +60,22 @@ def test_a_small_task_passes_large_ones_and_finds_its_worker_warm(taken):
     assert taken() == ("large 1", busy)  # nor do small tasks starve large ones
     finish(warm, small[0])
     assert taken() == ("small 1", warm)
+
+
+def test_only_a_few_cheap_local_solves_count_as_small():
+    catalog = Catalog()
+
+    def is_small(name, draws, **setup):
+        entry = catalog.get(catalog.load(pb.LoadModelRequest(bundled_name=name)).id)
+        plan = requests.plan_for(pb.Setup(outputs=["OUTPUT_MOMENTS"], **setup), entry)
+        return needs.of_solve(plan, entry, draws).small
+
+    assert is_small("growth", 1, order=3)
+    assert is_small("interbank_default", 1, order=2)
+    assert not is_small("interbank_default", 1, order=3)
+    assert not is_small("growth", 1, method="METHOD_GLOBAL")
+    assert not is_small("growth", 100)
+    assert not is_small("growth", None)
 
 
 def test_tasks_wait_for_memory_and_one_that_never_fits_is_refused(taken):
