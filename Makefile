@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# The tests start many processes. Without bytecode, each would compile JAX and pandas anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup demo test lint format stubs freeze-protocol bench
 
 setup: $(VENV)/.installed
