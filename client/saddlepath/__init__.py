@@ -26,6 +26,10 @@ from saddlepath.tls import Tls, from_environment
 if TYPE_CHECKING:
     from saddlepath.client import Client
     from saddlepath.comparison import Comparison, compare
+    from saddlepath.estimation.estimate import Estimate
+    from saddlepath.estimation.posterior import Posterior
+    from saddlepath.estimation.preparation import prepare
+    from saddlepath.estimation.series import read_series
     from saddlepath.model import Model
     from saddlepath.progress import Progress
     from saddlepath.responses import GeneralizedResponse
@@ -39,9 +43,11 @@ __version__ = "0.1.0"
 __all__ = [
     "Client",
     "Comparison",
+    "Estimate",
     "GeneralizedResponse",
     "Model",
     "ModelError",
+    "Posterior",
     "Progress",
     "RequestError",
     "Result",
@@ -56,6 +62,8 @@ __all__ = [
     "compare",
     "connect",
     "overlay",
+    "prepare",
+    "read_series",
     "read_table",
     "summarize",
 ]
@@ -64,6 +72,10 @@ __all__ = [
 _HOMES = {
     "Client": "client",
     "Comparison": "comparison",
+    "Estimate": "estimation.estimate",
+    "Posterior": "estimation.posterior",
+    "prepare": "estimation.preparation",
+    "read_series": "estimation.series",
     "GeneralizedResponse": "responses",
     "Model": "model",
     "Progress": "progress",

@@ -12,6 +12,9 @@ import pandas as pd
 from saddlepath import model_files, storage
 from saddlepath.connection import Connection
 from saddlepath.errors import ModelError, RequestError, SolutionWarning
+from saddlepath.estimation import archive
+from saddlepath.estimation.estimate import Estimate
+from saddlepath.estimation.posterior import Posterior, described
 from saddlepath.model import Model
 from saddlepath.private_server import PrivateServer
 from saddlepath.solution import Solution
@@ -92,6 +95,14 @@ class Client:
         source, stored = storage.read(Path(path))
         description = self._connection.load(solver_pb2.LoadModelRequest(source=source))
         return Solution(Model(self._connection, description), stored)
+
+    def load_estimate(self, path: str | os.PathLike[str]) -> Estimate:
+        """What `Estimate.save` wrote, or a checkpoint. The file holds its model and data too."""
+        stored = archive.read(Path(path))
+        description = self._connection.load(solver_pb2.LoadModelRequest(source=stored.source))
+        model = Model(self._connection, description)
+        posterior = Posterior(model, described(model), stored.data, stored.reading)
+        return Estimate(posterior, stored.arrays, stored.notes, stored.sampling)
 
     def close(self) -> None:
         self._connection.close()

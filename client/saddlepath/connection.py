@@ -13,7 +13,13 @@ from saddlepath.cancelling import CallTracker
 from saddlepath.errors import LimitError, ModelError, RequestError, SaddlepathError, ServerError
 from saddlepath.tls import Tls
 from saddlepath_proto.credentials import CredentialError, read_authorities, read_identity
-from saddlepath_proto.v1 import model_pb2, operations_pb2_grpc, solver_pb2, solver_pb2_grpc
+from saddlepath_proto.v1 import (
+    estimator_pb2_grpc,
+    model_pb2,
+    operations_pb2_grpc,
+    solver_pb2,
+    solver_pb2_grpc,
+)
 
 Reply = TypeVar("Reply")
 
@@ -62,6 +68,7 @@ class Connection:
         self._channel = grpc.intercept_channel(channel, CallTracker())
         self.operations = operations_pb2_grpc.OperationsStub(self._channel)
         self.stub = solver_pb2_grpc.SolverStub(self._channel)
+        self.estimator = estimator_pb2_grpc.EstimatorStub(self._channel)
         self._closed = False
 
     def close(self) -> None:

@@ -1,5 +1,6 @@
 """A model that a server has read."""
 
+import os
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
@@ -7,6 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
+from typing import Any
 
 import pandas as pd
 
@@ -14,6 +16,10 @@ from saddlepath.comparison import RECIPES, Comparison, attempt
 from saddlepath.connection import Connection
 from saddlepath.draws import Draws, check_draws
 from saddlepath.errors import RequestError, SolutionWarning, SolveError
+from saddlepath.estimation import running
+from saddlepath.estimation.estimate import Estimate
+from saddlepath.estimation.posterior import EstimationProgress, Posterior, posterior_of
+from saddlepath.estimation.series import Data
 from saddlepath.options import (
     Options,
     checked_budget,
@@ -195,6 +201,50 @@ class Model:
             chosen = solve_globally if RECIPES[name]["method"] == "global" else solve
             outcomes[name] = attempt(partial(chosen, **RECIPES[name]))
         return Comparison(self, outcomes)
+
+    def posterior(self, data: Data, **options: Any) -> Posterior:
+        """The model with a DataFrame or a file of data, to evaluate or smooth at given parameters.
+
+        observables: by default the file's `varobs`, or else the columns that name a variable.
+        prepare: steps for `saddlepath.prepare`, applied to the whole of each series first.
+        first_obs, nobs, presample, prefilter, loglinear, logdata, lik_init: as in Dynare, and by
+            default those of the file's `estimation`. `first_obs` may be a date, and `loglinear` a
+            list of variables.
+        freeze: as in `solve`.
+        """
+        return posterior_of(self, data, **options)
+
+    def estimate(
+        self,
+        data: Data,
+        *,
+        mode_only: bool = False,
+        sampler: str | None = None,
+        chains: int | None = None,
+        draws: int | None = None,
+        warmup: int | None = None,
+        starts: int = 4,
+        start: Mapping[str, float] | None = None,
+        seed: int = 0,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: Callable[[EstimationProgress], object] | None = None,
+        **options: Any,
+    ) -> Estimate:
+        """Find the posterior mode of the linearised model, then sample around it.
+
+        sampler: "nuts", by default 4 chains of 400 warm-up iterations and 1,000 draws; or
+            "metropolis", by default as the file's `mh_nblocks`, `mh_replic` and `mh_drop` say.
+        starts: of the search: the initial values, amended by `start`, then draws from the prior.
+        checkpoint: a file that follows the run. If it exists, the run goes on from it.
+        progress: called on this thread. If it raises, the work stops.
+
+        The other arguments are those of `posterior`.
+        """
+        _check_progress(progress)
+        posterior, sampling = posterior_of(self, data, **options), (sampler, chains, draws, warmup)
+        return running.estimate(
+            posterior, mode_only, *sampling, starts, start, seed, checkpoint, progress
+        )
 
     def sample_prior(self, count: int, seed: int = 0) -> pd.DataFrame:
         """Independent draws from the priors in the file's `estimated_params`, a row each."""

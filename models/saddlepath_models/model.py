@@ -1,9 +1,10 @@
 """A checked model: what a `.mod` file means, with leads and lags of one period at most."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from saddlepath_models.errors import Location
+from saddlepath_models.estimation import Estimation
 from saddlepath_models.graph.expressions import Expr, Kind, Symbol, apply, at_rest, symbol
 from saddlepath_models.priors import Prior
 
@@ -117,6 +118,7 @@ class Model:
     doubts: tuple[str, ...]  # the notices of what could change the answer
     lag_of: Mapping[str, tuple[str, int]]  # auxiliary variable -> (name, periods back)
     history: Mapping[str, float]  # from histval: "k" for period 0, "k(-1)" for the one before
+    estimation: Estimation = field(default_factory=Estimation)
 
     @property
     def lag_names(self) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,53 @@ class Prior:
         low, high = law.cdf((lower - shift) ** power), law.cdf((upper - shift) ** power)
         draws = law.ppf(low + (high - low) * probabilities) ** (1 / power) + shift
         return np.asarray(draws, float)
+
+    def limits(self, tail: float) -> tuple[float, float]:
+        """The bounds, narrowed so that `tail` of the whole distribution lies beyond each."""
+        start, end = self._support()
+        if self.shape:
+            whole = replace(self, lower=math.nan, upper=math.nan)
+            start, end = whole.quantile(np.array([tail, 1 - tail]))
+        return float(np.fmax(self.lower, start)), float(np.fmin(self.upper, end))
+
+    def density_terms(self) -> tuple[float, ...]:
+        """(c, s, a, e, b, r, p), with which every family's log density is
+
+        c + a log(x - s) + b log(e - x) - r |x - s|^p.
+        """
+        start, end = self._support()
+        if self.shape in ("", "uniform"):
+            return -math.log(end - start) if self.shape else 0.0, 0, 0, 0, 0, 0, 1
+        if self.shape == "normal":
+            constant = -math.log(2 * math.pi * self.std**2) / 2
+            return constant, self.mean, 0, 0, 0, 0.5 / self.std**2, 2
+        law = self._distribution(start, end)
+        k, scale = law.args[0], law.kwds["scale"]
+        if self.shape == "beta":
+            m = law.args[1]
+            constant = math.lgamma(k + m) - math.lgamma(k) - math.lgamma(m)
+            return constant - (k + m - 1) * math.log(scale), start, k - 1, end, m - 1, 0, 1
+        # In the other families, r (x - s)^p has a standard gamma distribution of shape k.
+        k, power, rate = {
+            "gamma": (k, 1, 1 / scale),
+            "inv_gamma2": (k, -1, scale),
+            "weibull": (1, k, scale**-k if self.shape == "weibull" else 0),
+        }.get(self.shape, (k, -2, scale))
+        constant = math.log(abs(power)) + k * math.log(rate) - math.lgamma(k)
+        return constant, start, k * power - 1, 0, 0, rate, power
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the deviation before any bound, also where the line gives only two ends."""
+        start, end = self._support()
+        if self.shape == "uniform":
+            return (start + end) / 2, (end - start) / 12**0.5
+        return self.mean, self.std
+
+    @property
+    def start(self) -> float:
+        """Where a search for the mode begins."""
+        return self.moments[0] if math.isnan(self.initial) else self.initial
 
     def _support(self) -> tuple[float, float]:
         start, end = (-math.inf, math.inf) if self.shape in ("normal", "") else (0.0, math.inf)

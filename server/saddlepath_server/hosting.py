@@ -6,9 +6,17 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from saddlepath_proto.v1 import operations_pb2, operations_pb2_grpc, solver_pb2, solver_pb2_grpc
+from saddlepath_proto.v1 import (
+    estimator_pb2,
+    estimator_pb2_grpc,
+    operations_pb2,
+    operations_pb2_grpc,
+    solver_pb2,
+    solver_pb2_grpc,
+)
 from saddlepath_server.access import TokenCheck
 from saddlepath_server.calls import CallWatch
+from saddlepath_server.estimator import EstimatorService
 from saddlepath_server.operations import OperationsService
 from saddlepath_server.pool import Pool
 from saddlepath_server.service import SolverService
@@ -52,8 +60,11 @@ class Server:
         operations_pb2_grpc.add_OperationsServicer_to_server(
             OperationsService(pool, limits), self._server
         )
-        solver_pb2_grpc.add_SolverServicer_to_server(SolverService(self._pool), self._server)
-        files = [solver_pb2, operations_pb2]
+        solver = SolverService(self._pool)
+        solver_pb2_grpc.add_SolverServicer_to_server(solver, self._server)
+        estimator = EstimatorService(self._pool, solver._catalog)
+        estimator_pb2_grpc.add_EstimatorServicer_to_server(estimator, self._server)
+        files = [solver_pb2, operations_pb2, estimator_pb2]
         names = [x.full_name for file in files for x in file.DESCRIPTOR.services_by_name.values()]
         self._health = health.HealthServicer()
         for name in names:

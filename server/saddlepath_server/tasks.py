@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from saddlepath_kernels.estimation.options import Observation
+from saddlepath_kernels.estimation.tuning import Stretch
 from saddlepath_kernels.projection.options import Progress
 from saddlepath_kernels.verdict import Verdict
 from saddlepath_models import Model, read_model
@@ -141,4 +143,18 @@ class Answer:
     arrays: Arrays = field(default_factory=dict)
 
 
-Task = Solve | Query
+@dataclass(frozen=True)
+class Estimate:
+    """One step of an estimation."""
+
+    model_id: str
+    text: ModelText
+    observation: Observation
+    step: str  # "evaluate", "mode", "smooth", or a sampler's name
+    arrays: Arrays
+    seed: int = 0
+    starts: int = 1
+    stretch: Stretch | None = None
+
+
+Task = Solve | Query | Estimate

@@ -114,11 +114,11 @@ def test_a_linear_model_must_be_linear():
 
 def test_foreign_code_is_skipped_with_a_notice_and_never_run(tmp_path):
     trace = tmp_path / "ran"
-    model = small(after=f"system('touch {trace}');\nx = [1 2]'; % it's\nestimation(datafile=d);")
+    model = small(after=f"system('touch {trace}');\nx = [1 2]'; % it's\nforecast(periods=4);")
     assert [notice.split(": ", 1)[1] for notice in model.notices] == [
         "skipped a MATLAB script or call that could change the answer",
         "skipped MATLAB code",
-        "skipped estimation",
+        "skipped forecast",
     ]
     assert not trace.exists()
 

@@ -1,16 +1,16 @@
 """Dynare's words that we skip or refuse."""
 
 SKIPPED_BLOCKS = frozenset(
-    """conditional_forecast_paths deterministic_trends epilogue estimated_params_bounds
-    estimated_params_init filter_initial_state generate_irfs
-    init2shocks irf_calibration matched_moments moment_calibration mshocks observation_trends
+    """conditional_forecast_paths deterministic_trends epilogue
+    filter_initial_state generate_irfs
+    init2shocks irf_calibration matched_moments moment_calibration mshocks
     optim_weights osr_params_bounds shock_groups svar_identification heteroskedastic_shocks
     matched_irfs matched_irfs_weights""".split()
 )
 
 SKIPPED_COMMANDS = frozenset(
     """bvar_density bvar_forecast calib_smoother collect_latex_files conditional_forecast
-    dsample dynare_sensitivity dynasave dynatype estimation extended_path forecast
+    dsample dynare_sensitivity dynasave dynatype extended_path forecast
     generate_trace_plots histval_file identification initial_condition_decomposition
     markov_switching method_of_moments model_comparison model_diagnostics model_info
     model_local_variable model_options occbin_graph occbin_setup occbin_solver
@@ -20,7 +20,7 @@ SKIPPED_COMMANDS = frozenset(
     perfect_foresight_with_expectation_errors_solver periods plot_conditional_forecast
     plot_shock_decomposition posterior_function prior_function realtime_shock_decomposition resid
     rplot save_params_and_steady_state sbvar sensitivity set_time shock_decomposition simul
-    smoother2histval squeeze_shock_decomposition unit_root_vars varexobs varobs
+    smoother2histval squeeze_shock_decomposition unit_root_vars varexobs
     write_latex_definitions write_latex_dynamic_model write_latex_original_model
     write_latex_parameter_table write_latex_prior_table write_latex_static_model
     write_latex_steady_state_model""".split()

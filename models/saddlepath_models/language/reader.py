@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from saddlepath_models.errors import ModelError
 from saddlepath_models.graph.expressions import Kind, constant
@@ -10,7 +11,7 @@ from saddlepath_models.language.assembly import assemble
 from saddlepath_models.language.calibration import CalibrationReader
 from saddlepath_models.language.declarations import KINDS, Declarations
 from saddlepath_models.language.equations import EquationReader
-from saddlepath_models.language.estimated import read_prior
+from saddlepath_models.language.estimated import EstimationReader
 from saddlepath_models.language.macros import expand
 from saddlepath_models.language.matlab import MatlabReader
 from saddlepath_models.language.notices import Notices
@@ -18,14 +19,14 @@ from saddlepath_models.language.source import Source
 from saddlepath_models.language.statements import Scanner, Statement, option_values
 from saddlepath_models.language.stoch_simul import read_defaults
 from saddlepath_models.model import Defaults, Model
-from saddlepath_models.priors import Prior
 
 _BLOCKS = {
     *("model", "initval", "endval", "histval", "steady_state_model", "shocks"),
-    *("estimated_params", "occbin_constraints", "homotopy_setup", *commands.SKIPPED_BLOCKS),
+    *(*EstimationReader.BLOCKS, "occbin_constraints", "homotopy_setup", *commands.SKIPPED_BLOCKS),
 }
 _COMMANDS = {
     *("predetermined_variables", "steady", "check", "stoch_simul", "verbatim"),
+    *EstimationReader.COMMANDS,
     *(*KINDS, *commands.SKIPPED_COMMANDS, *commands.REFUSED),
 }
 
@@ -50,7 +51,7 @@ class _Reader:
         self.declarations = Declarations()
         self.equations = EquationReader(self.declarations)
         self.calibration = CalibrationReader(self.declarations)
-        self.priors: dict[str, Prior] = {}
+        self.estimation = EstimationReader(self.declarations, self.calibration)
         self.notices = Notices()
         self.matlab = MatlabReader(self.declarations, self.calibration, self.notices)
         self.model_block: Statement | None = None
@@ -77,15 +78,16 @@ class _Reader:
         if self.endval:
             self._skip("skipped endval", self.endval[0])
         self._fill_from_priors()
-        return assemble(
+        model = assemble(
             self.model_block,
             self.declarations,
             self.equations,
             self.calibration,
-            tuple(self.priors.values()),
+            tuple(self.estimation.model_priors.values()),
             self.defaults or Defaults(),
             self.notices,
         )
+        return replace(model, estimation=self.estimation.finish(model))
 
     def _skip(self, notice: str, statement: Statement) -> None:
         self.notices.add(notice, statement)
@@ -100,6 +102,7 @@ class _Reader:
         if self.matlab.uncertain:
             cause = "this depends on MATLAB's control flow, which is never run; use @#if or @#for"
             raise statement.error(cause)
+        self.estimation.note_value(statement)
         return True
 
     def _assignment(self, statement: Statement) -> None:
@@ -117,12 +120,8 @@ class _Reader:
                 self.equations.read_regimes(body)
             case "steady_state_model":
                 self.calibration.read_closed_form(body)
-            case "estimated_params":
-                for statement in body:
-                    if prior := read_prior(statement, self.declarations, self.calibration):
-                        self.priors[prior.name] = prior
-                    else:
-                        self._skip("skipped a measurement error", statement)
+            case _ if word in EstimationReader.BLOCKS:
+                self.estimation.read_block(opening, body)
             case _ if word in commands.SKIPPED_BLOCKS:
                 self._skip(f"skipped {word}", opening)
             case _ if not self._in_force(opening):
@@ -137,8 +136,9 @@ class _Reader:
                 self.endval += body
             case _:
                 overwrite = "overwrite" in option_values(opening.parse("command"))
-                for statement in self.calibration.read_shocks(body, overwrite):
-                    self._skip("skipped a deterministic shock or a measurement error", statement)
+                left = self.calibration.read_shocks(body, overwrite)
+                for statement in self.estimation.read_errors(body, left, overwrite):
+                    self._skip("skipped a deterministic shock", statement)
 
     def _command(self, statement: Statement) -> None:
         match word := statement.word.lower():
@@ -170,7 +170,10 @@ class _Reader:
             case _:
                 if word in commands.ESTIMATORS:
                     self.estimator = statement
-                self._skip(f"skipped {word}", statement)
+                if word in EstimationReader.COMMANDS:
+                    self.estimation.read_command(statement)
+                else:
+                    self._skip(f"skipped {word}", statement)
 
     def _initval(self, body: list[Statement]) -> None:
         for statement in self.calibration.read_initval(body):
@@ -207,7 +210,7 @@ class _Reader:
         """What only `estimated_params` gives a value starts where estimation would start it."""
         if self.defaults is not None:
             return
-        for name, prior in self.priors.items():
+        for name, prior in self.estimation.model_priors.items():
             start = prior.mean if math.isnan(prior.initial) else prior.initial
             kind = self.declarations.kinds.get(name)
             if math.isnan(start):

@@ -20,8 +20,8 @@ from saddlepath_kernels.steady_state import SteadyStateSolver
 from saddlepath_kernels.verdict import Status, Verdict
 from saddlepath_models import Model
 from saddlepath_models.graph.exogenous import state_space
-from saddlepath_server.tasks import Answer, Plan, Query, Simulate, Solve, Task, Update
-from saddlepath_server.worker import solutions
+from saddlepath_server.tasks import Answer, Estimate, Plan, Query, Simulate, Solve, Task, Update
+from saddlepath_server.worker import estimation, solutions
 from saddlepath_server.worker.draws import given_values
 from saddlepath_server.worker.experiments import Experimenter
 from saddlepath_server.worker.outputs import perturbation_outputs, simulated_outputs
@@ -36,6 +36,11 @@ def run(
     send: Callable[[Update], None] = lambda update: None,
 ) -> Answer:
     """`checkpoint` is called between long steps, and may raise to stop the task."""
+    if isinstance(task, Estimate):
+        engine = _engines.get(task.model_id, lambda: Engine(task.text.read()))
+        return estimation.run(
+            task, engine.steady_state, engine.perturbation, engine.model, checkpoint, send
+        )
     engine = _engines.get(task.plan.model_id, lambda: Engine(task.plan.text.read()))
     return engine.solve(task, checkpoint, send) if isinstance(task, Solve) else engine.query(task)
 

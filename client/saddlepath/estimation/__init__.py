@@ -1,0 +1,1 @@
+"""Bayesian estimation: data, the posterior on a server, and its results."""

@@ -1,0 +1,44 @@
+"""Dates as people write them, in any calendar whose years have four quarters or twelve months."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import pandas as pd
+
+_YEAR = r"(?P<year>\d{3,4})"
+_GAP = r"[\s:/._-]*"
+_FORMS = [
+    ("Q", re.compile(rf"{_YEAR}{_GAP}Q(?P<part>0?[1-4])")),
+    ("Q", re.compile(rf"Q(?P<part>[1-4]){_GAP}{_YEAR}")),
+    ("M", re.compile(rf"{_YEAR}{_GAP}M(?P<part>0?[1-9]|1[0-2])")),
+    ("Y", re.compile(rf"{_YEAR}(?:\.0|Y|A)?")),
+    ("Q", re.compile(rf"{_YEAR}[:/.-](?P<part>0?[1-4])")),
+    ("M", re.compile(rf"{_YEAR}[:/-](?P<part>0?[1-9]|1[0-2])(?:[/-](?P<day>\d\d?)(?:[ T].*)?)?")),
+]
+
+
+def periods_of(labels: Sequence[object]) -> pd.PeriodIndex | None:
+    """None unless all the labels are dates of one form."""
+    texts = [
+        "".join(str(unicodedata.digit(c, c)) for c in str(x)).strip().upper()  # Persian digits too
+        for x in labels
+    ]
+    for frequency, form in _FORMS:
+        found = [match.groupdict() for text in texts if (match := form.fullmatch(text))]
+        if not texts or len(found) < len(texts):
+            continue
+        per_year = {"Y": 1, "Q": 4, "M": 12}[frequency]
+        ordinals = [(int(x["year"]) - 1970) * per_year + int(x.get("part", 1)) - 1 for x in found]
+        if any(x.get("day") for x in found) and len(set(ordinals)) < len(set(texts)):
+            return None  # days or weeks
+        periods = pd.PeriodIndex.from_ordinals(ordinals, freq=frequency)
+        for coarser, months in (("Y", 12), ("Q", 3)) if frequency == "M" else ():
+            if len({x % months for x in ordinals}) == 1:  # each is named by one of its months
+                return periods.asfreq(coarser)
+        return periods
+    return None
+
+
+def label_text(label: object) -> str:
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)

@@ -1,0 +1,1 @@
+"""Bayesian estimation of the linearised model: likelihood, mode, sampling and smoothing."""

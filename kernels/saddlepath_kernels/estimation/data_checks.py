@@ -1,0 +1,61 @@
+"""Signs that the data are not what the model describes."""
+
+import numpy as np
+
+from saddlepath_kernels.compilation import Floats
+from saddlepath_kernels.estimation.linearization import LinearSystem
+
+_RATIO = 20  # of standard deviations; a mix-up of percent and shares gives 100
+_GAP = 10  # standard deviations
+
+
+def singularity(system: LinearSystem, observables: tuple[str, ...]) -> str | None:
+    """Why the observables have no joint density, if that is so whatever the data."""
+    count = len(observables)
+    shocks, errors = (
+        int((np.diag(x) > 0).sum()) for x in (system.shock_covariance, system.error_covariance)
+    )
+    advice = "observe fewer variables, or give some a measurement error"
+    if count > shocks + errors:
+        return (
+            f"there are {count} observables, but only {shocks} shock(s) and {errors} measurement "
+            f"error(s) with a positive variance; {advice}"
+        )
+    # What a few periods of shocks leave uncertain, even to someone who knew the first state.
+    covariance = system.noise
+    for _ in range(len(covariance)):
+        covariance = system.transition @ covariance @ system.transition.T + system.noise
+    variance = covariance[:count, :count] + system.error_covariance
+    size = np.sqrt(np.diag(variance))
+    if still := [x for x, y in zip(observables, size, strict=True) if y <= 1e-14 * size.max()]:
+        return f"no shock moves {', '.join(still)}; {advice}"
+    roots, axes = np.linalg.eigh(variance / np.outer(size, size))
+    if roots[0] < 1e-12:
+        tied = [x for x, y in zip(observables, axes[:, 0], strict=True) if abs(y) > 1e-3]
+        return f"the model ties {', '.join(tied)} together exactly; {advice}"
+    return None
+
+
+def scale_warnings(
+    system: LinearSystem, observables: tuple[str, ...], deviations: Floats
+) -> list[str]:
+    """Compare each series with what the model would do over as many periods."""
+    count, covariance = len(observables), system.noise
+    for _ in range(min(len(deviations), 200)):
+        covariance = system.transition @ covariance @ system.transition.T + system.noise
+    expected = np.sqrt(np.diag(covariance[:count, :count] + system.error_covariance))
+    found = []
+    for name, series, std in zip(observables, deviations.T, expected, strict=True):
+        mean, spread = np.nanmean(series), np.nanstd(series)
+        if abs(mean) > _GAP * max(std, spread):
+            found.append(
+                f"the data on '{name}' are far from the model's scale: their mean is {mean:.3g} "
+                f"off its steady state, and its standard deviation is {std:.3g}; check the units, "
+                "or demean with prefilter"
+            )
+        elif np.isfinite(series).sum() > 5 and not 1 / _RATIO < spread / std < _RATIO:
+            found.append(
+                f"the data on '{name}' are far from the model's scale: their standard deviation "
+                f"is {spread:.3g}, and the model's {std:.3g} at the initial values; check the units"
+            )
+    return found

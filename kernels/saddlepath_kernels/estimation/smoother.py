@@ -1,0 +1,67 @@
+"""Smoothed shocks and variables (Durbin and Koopman, 2012). It runs once, so on the host."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from saddlepath_kernels.compilation import Array, Floats
+from saddlepath_kernels.estimation.linearization import LinearSystem
+
+
+class Smoothed(NamedTuple):
+    log_likelihoods: Floats  # [period]
+    shocks: Floats  # [period, shock]
+    errors: Floats  # [period, observable]
+    contributions: Floats  # [period, variable, each shock and then the initial state]
+
+
+def smooth(system: LinearSystem, kept: Array, lagged: Array, data: Floats) -> Smoothed:
+    """`data` is in deviations. Raises `LinAlgError` if a forecast's variance is singular."""
+    transition, periods = system.transition, len(data)
+    mean, covariance = np.zeros(len(kept)), system.first_covariance
+    log_likelihoods, steps = np.zeros(periods), []
+    for t, row in enumerate(data):
+        (seen,) = np.nonzero(~np.isnan(row))
+        variance = covariance[np.ix_(seen, seen)] + system.error_covariance[np.ix_(seen, seen)]
+        root = np.linalg.cholesky(variance)
+        surprise = row[seen] - mean[seen]
+        weighted = np.linalg.solve(variance, surprise)
+        gain = transition @ np.linalg.solve(variance, covariance[seen]).T
+        constant = np.log(np.diag(root)).sum() + len(seen) * math.log(2 * math.pi) / 2
+        log_likelihoods[t] = -constant - surprise @ weighted / 2
+        steps.append((seen, weighted, gain))
+        mean = transition @ mean + gain @ surprise
+        covariance = (transition @ covariance - gain @ covariance[seen]) @ transition.T
+        covariance = (covariance + covariance.T) / 2 + system.noise
+
+    shocks, errors = np.zeros((periods, len(system.shock_covariance))), np.zeros(data.shape)
+    score = np.zeros(len(kept))  # the slope of the later data's log likelihood in the state
+    for t, (seen, weighted, gain) in reversed(list(enumerate(steps))):
+        own = weighted - gain.T @ score
+        errors[t] = system.error_covariance[:, seen] @ own
+        score = transition.T @ score
+        score[seen] += own
+        shocks[t] = system.shock_covariance @ system.on_shocks[kept].T @ score
+
+    first = system.first_covariance @ score
+    before = _state_before(system, kept, lagged, first - system.on_shocks[kept] @ shocks[0], score)
+    contributions = np.zeros((periods, len(system.centre), shocks.shape[1] + 1))
+    contributions[:, :, :-1] = system.on_shocks * shocks[:, None]
+    contributions[0, :, -1] = system.on_states @ before
+    contributions[0, kept, -1] = first - contributions[0, kept, :-1].sum(1)
+    for t in range(1, periods):
+        contributions[t] += system.on_states @ contributions[t - 1, lagged]
+    return Smoothed(log_likelihoods, shocks, errors, contributions)
+
+
+def _state_before(
+    system: LinearSystem, kept: Array, lagged: Array, inherited: Floats, score: Floats
+) -> Floats:
+    """The states of period 0, which the variables that the filter leaves out depend on."""
+    rule = system.on_states[kept]
+    states = np.array([list(kept).index(row) for row in lagged], int)
+    past = system.first_covariance[np.ix_(states, states)]
+    if np.allclose(rule @ past @ rule.T + system.noise, system.first_covariance, 1e-6, 1e-14):
+        return np.asarray(past @ rule.T @ score)
+    return np.asarray(np.linalg.lstsq(rule, inherited)[0], float)  # a wide start has no past
