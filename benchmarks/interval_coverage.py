@@ -15,11 +15,7 @@ import pandas as pd
 import saddlepath as sp
 
 PERIODS, BURN_IN = 58, 1000  # the interbank paper's sample is 1389Q1 to 1403Q2
-OBSERVABLES = {
-    "interbank_default": "invest c q_h y_oil pie pie_w IB b_I b_E r_d r r_ib r_bh r_be".split(),
-    # The paper also observes dc over mb, which mb = dc + fr makes redundant.
-    "loan_losses": "c invest infl g n mb w fr".split(),
-}
+MODELS = ["interbank_default", "loan_losses"]
 
 
 def simulated(model: sp.Model, seed: int) -> tuple[pd.Series, pd.DataFrame]:
@@ -28,20 +24,18 @@ def simulated(model: sp.Model, seed: int) -> tuple[pd.Series, pd.DataFrame]:
     solved = next(x for x in model.solve_many(draws, order=1, outputs=["solution"]) if x.ok)
     path = solved.solution.simulate(periods=BURN_IN + PERIODS, seed=seed)
     dates = pd.period_range("1389Q1", periods=PERIODS, freq="Q", name="date")
-    return draws.loc[solved.index], path[OBSERVABLES[model.name]].tail(PERIODS).set_axis(dates)
+    return draws.loc[solved.index], path.tail(PERIODS).set_axis(dates)
 
 
 def replicate(model: sp.Model, seed: int, options: argparse.Namespace) -> pd.DataFrame:
     truth, data = simulated(model, seed)
     sampling = {name: getattr(options, name) for name in ("chains", "warmup", "draws")}
-    estimate = model.estimate(
-        data, observables=data.columns.tolist(), starts=2, seed=seed, **sampling
-    )
+    estimate = model.estimate(data, starts=2, seed=seed, **sampling)
     table = estimate.table().assign(truth=truth)
     table["covered"] = table["truth"].between(table["hpd_low"], table["hpd_high"])
     if options.out:
         options.out.mkdir(parents=True, exist_ok=True)
-        data.to_csv(options.out / f"{model.name}_{seed}_simulated_data.csv")
+        estimate.posterior.data.to_csv(options.out / f"{model.name}_{seed}_simulated_data.csv")
         table.to_csv(options.out / f"{model.name}_{seed}_simulated_posterior.csv")
         estimate.save(options.out / f"{model.name}_{seed}_simulated.npz")
     return table
@@ -49,7 +43,7 @@ def replicate(model: sp.Model, seed: int, options: argparse.Namespace) -> pd.Dat
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=list(OBSERVABLES))
+    parser.add_argument("models", nargs="*", default=MODELS)
     for name, default in {"replications": 5, "chains": 2, "warmup": 300, "draws": 500}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--out", type=Path)

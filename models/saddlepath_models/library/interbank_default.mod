@@ -421,6 +421,8 @@ shocks;
   var e_kb = 1; var e_sig_del = 1; var e_sig_oil = 1; var e_sig_kb = 1;
 end;
 
+varobs invest c q_h y_oil pie pie_w IB b_I b_E r_d r r_ib r_bh r_be;
+
 // The paper's priors
 estimated_params;
   kappa_p,  gamma_pdf, 50, 20;

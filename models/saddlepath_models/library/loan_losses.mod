@@ -280,6 +280,9 @@ shocks;
   var e_oil; stderr 0.0028*shock_scale;
 end;
 
+// The paper also observes dc over mb, which mb = dc + fr makes redundant.
+varobs c invest infl g n mb w fr;
+
 // The paper's priors, except that on prem_ss, which the steady state sets
 estimated_params;
   hab,      beta_pdf, 0.8, 0.01;
