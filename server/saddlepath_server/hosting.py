@@ -31,7 +31,7 @@ class Server:
     def __init__(
         self,
         listen: str,
-        pool: Pool,
+        workers: int | Pool,
         token: str | None = None,
         tls: grpc.ServerCredentials | None = None,
     ) -> None:
@@ -55,7 +55,7 @@ class Server:
             else self._server.add_insecure_port(listen)
         )
         self.address = f"{listen.rpartition(':')[0]}:{port}"
-        self._pool = pool
+        self._pool = pool = workers if isinstance(workers, Pool) else Pool(workers)
         limits = {"message_bytes": MAX_MESSAGE_BYTES, "open_calls": MAX_CALLS}
         operations_pb2_grpc.add_OperationsServicer_to_server(
             OperationsService(pool, limits), self._server

@@ -11,6 +11,7 @@ _SMALL_NUMBERS = 1 << 20  # in the rules of a task: about a tenth of a second of
 _SMALL_DRAWS = 8
 _SMALL_PERIODS = 2000
 _SIMULATION_WEIGHT = 100
+_PATH_BYTES = 32  # for each number: a path is copied on its way out
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Needs:
 def of_solve(plan: Plan, entry: Entry, lone_draws: int | None) -> Needs:
     """`lone_draws` counts the task's draws, if its call has brought no others."""
     small = plan.method != "global" and lone_draws is not None and lone_draws <= _SMALL_DRAWS
-    return _needs(plan, entry, None, lone_draws if small else None)
+    return _needs(plan, entry, None, lone_draws if small else None, 0)
 
 
 def of_query(plan: Plan, entry: Entry, experiment: Experiment | None) -> Needs:
@@ -32,11 +33,16 @@ def of_query(plan: Plan, entry: Entry, experiment: Experiment | None) -> Needs:
         case Simulate(periods=periods) | Respond(periods=periods) | TracePolicy(points=periods):
             small = periods <= _SMALL_PERIODS
         case _:
-            small = experiment is None and plan.method == "perturbation"
-    return _needs(plan, entry, type(experiment).__name__, 1 if small else None)
+            periods, small = 0, experiment is None and plan.method == "perturbation"
+    return _needs(plan, entry, type(experiment).__name__, 1 if small else None, periods)
 
 
-def _needs(plan: Plan, entry: Entry, question: str | None, few_draws: int | None) -> Needs:
+def _needs(
+    plan: Plan, entry: Entry, question: str | None, few_draws: int | None, periods: int
+) -> Needs:
+    if "irf" in plan.outputs:
+        periods += plan.irf_periods * len(entry.model.shocks)
+    path_bytes = _PATH_BYTES * periods * len(entry.model.variables)
     order = plan.order if question else plan.needed_order
     numbers = rule_numbers(entry.space, order)
     if plan.outputs & {"binding_share", "accuracy"}:
@@ -44,6 +50,6 @@ def _needs(plan: Plan, entry: Entry, question: str | None, few_draws: int | None
     return Needs(
         plan.model_id,
         (plan.method, order, plan.outputs, question),
-        working_bytes(entry.space, order, "moments" in plan.outputs),
+        working_bytes(entry.space, order, "moments" in plan.outputs) + path_bytes,
         small=few_draws is not None and few_draws * numbers <= _SMALL_NUMBERS,
     )

@@ -7,6 +7,7 @@ import grpc
 
 from saddlepath_proto.v1 import operations_pb2 as pb
 from saddlepath_proto.v1 import operations_pb2_grpc
+from saddlepath_server import uploads
 from saddlepath_server.checks import MAX_ARRAY_NUMBERS
 from saddlepath_server.pool import Pool
 from saddlepath_server.requests import MAX_WORKING_BYTES
@@ -20,6 +21,7 @@ class OperationsService(operations_pb2_grpc.OperationsServicer):
             **transport_limits,
             "array_numbers": MAX_ARRAY_NUMBERS,
             "draw_memory_bytes": memory,
+            "upload_bytes": uploads.SHARED.capacity_bytes,
         }
 
     def GetServerInfo(

@@ -121,7 +121,7 @@ class Pool:
         needs = needs or Needs(type(task).__name__)
         if needs.memory_bytes > self.memory_bytes:
             wanted, limit = (f"{x / 2**30:.2g} GB" for x in (needs.memory_bytes, self.memory_bytes))
-            raise TooLarge(f"a draw needs about {wanted}; the limit on this machine is {limit}")
+            raise TooLarge(f"this needs about {wanted}; the limit on this machine is {limit}")
         return self._enqueue(_Job(task, on_update, needs))
 
     def devices(self) -> list[str]:

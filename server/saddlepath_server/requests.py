@@ -6,16 +6,15 @@ from collections.abc import Iterable
 from saddlepath_kernels.hp_filter import MAX_SMOOTHING
 from saddlepath_kernels.projection.resolution import MAX_STATES
 from saddlepath_kernels.sizes import piecewise_numbers, working_bytes
-from saddlepath_proto import codec
 from saddlepath_proto.v1 import solver_pb2 as pb
 from saddlepath_proto.v1.array_pb2 import Array
+from saddlepath_server import uploads
 from saddlepath_server.catalog import Entry
 from saddlepath_server.checks import check_names, check_periods, check_seed, check_size
 from saddlepath_server.refusals import BadRequest, TooLarge
 from saddlepath_server.tasks import RESPONSES, Arrays, Plan
 
 MAX_WORKING_BYTES = 8 << 30  # estimated, for one draw
-MAX_UPLOAD_BYTES = 2 << 30  # of one solution
 _MAX_STATES = {"splines": MAX_STATES, "smolyak": 50}
 _MAX_GLOBAL_STATES = 200
 _MAX_LAGS, _MAX_HORIZON = 500, 1000
@@ -106,5 +105,5 @@ def _check_grid(plan: Plan, entry: Entry) -> None:
 
 def uploaded(pieces: Iterable[Array]) -> Arrays:
     """A solution's arrays under their own names, and any that came with them."""
-    arrays = codec.decode(pieces, MAX_UPLOAD_BYTES)
+    arrays = uploads.SHARED.decode(pieces)
     return {name.removeprefix("solution/"): array for name, array in arrays.items()}

@@ -3,14 +3,17 @@
 import queue
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+from saddlepath_proto import codec
 from saddlepath_proto.v1 import solver_pb2 as pb
 from saddlepath_server import needs, requests
 from saddlepath_server import pool as pools
 from saddlepath_server.catalog import Catalog
 from saddlepath_server.needs import Needs
 from saddlepath_server.refusals import Refusal, TooLarge
+from saddlepath_server.uploads import Uploads
 
 LARGE, SMALL = Needs("flagship", "rule"), Needs("growth", "rule", small=True)
 
@@ -86,6 +89,15 @@ def test_tasks_wait_for_memory_and_one_that_never_fits_is_refused(taken):
     assert [future.running() for future in futures] == [True, False, False]
     finish(taken()[1], futures[0])
     assert {taken()[0], taken()[0]} == {50, 10}
+
+
+def test_uploads_share_their_memory_and_give_it_back():
+    uploads, piece = Uploads(1000), codec.encode("x", codec.Labelled(np.zeros(100)))
+    held = uploads.decode([piece])
+    with pytest.raises(TooLarge, match="all open calls"):
+        uploads.decode([piece])
+    del held
+    assert uploads.decode([piece])["x"].values.shape == (100,)
 
 
 def test_a_task_is_tried_again_once_when_its_worker_dies(taken):

@@ -83,6 +83,7 @@ class ServerInfo(_message.Message):
           open_calls: at once, from all clients.
           array_numbers: in one path (periods times variables), one draw's responses or a prior sample.
           draw_memory_bytes: the estimated memory for one draw.
+          upload_bytes: of the solutions and shocks that all open calls have sent.
         """
 
     def __init__(
