@@ -34,9 +34,9 @@ SHOWN = ["y", "c", "b_E", "k", "q_h"]
 NEARBY = "kappa_p kappa_w kappa_i kappa_bh kappa_be chi_db phi_pie sd_ae sd_del".split()
 SWITCHING = {
     "deposit_withdrawal": {"shock_scale": 0.05, "beta_i": 0.984},
-    "asset_liability": {"shock_scale": 0.25},
+    "asset_liability": {"shock_scale": 0.15},
     "macroprudential_housing": {"npl_ss": 0.02, "beta_bl": 0.86},
-    "loan_losses": {"om_lo": 0.61, "shock_scale": 0.03},
+    "loan_losses": {"om_lo": 0.601, "shock_scale": 0.03},
 }
 
 

@@ -92,7 +92,8 @@ def collateral(p):
         return np.maximum(income + chosen - p.R * debt, 0.05)
 
     def limit(chosen):
-        return p.kappa * (income + (1 / p.omega - 1) * consumption(chosen) ** (1 / p.xi))
+        price = (1 / p.omega - 1) * consumption(chosen) ** (1 / p.xi)
+        return np.minimum(p.kappa * (income + price), 1)  # with little debt there is no limit
 
     most, levels = converge(limit, 0 * income * debt), np.linspace(2, 0.04, 4000)
 

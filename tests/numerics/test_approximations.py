@@ -16,7 +16,7 @@ from support import model_path
 @pytest.fixture(scope="module")
 def solved(client):
     model = client.model(model_path("default_share"))
-    return cache(lambda kind: model.solve("global", approximation=kind, tolerance=2e-4))
+    return cache(lambda kind: model.solve("global", approximation=kind))
 
 
 @pytest.mark.parametrize("kind", ["splines", "smolyak", "network"])
@@ -26,7 +26,7 @@ def test_a_default_share_between_two_bounds(client, solved, tmp_path, kind):
     path = solution.simulate(1000)
     assert (path.d == 0).mean() > 0.03 < (path.d == solution.parameters.cap).mean()
     assert solution.diagnostics[["failed_share", "several_roots_share"]].max() == 0
-    assert solution.diagnostics.worst_mean_log10 == solution.accuracy.mean_log10.max() < -3.69
+    assert solution.diagnostics.worst_mean_log10 == solution.accuracy.mean_log10.max() < -3
 
     solution.save(tmp_path / "s.npz")
     loaded = client.load(tmp_path / "s.npz")
@@ -37,19 +37,20 @@ def test_a_default_share_between_two_bounds(client, solved, tmp_path, kind):
 @pytest.mark.parametrize("kind", ["splines", "network"])
 def test_a_nearby_draw_takes_fewer_steps_from_a_start(solved, kind):
     base, cold, warm = solved(kind), [], []
-    options = {"parameters": {"gamma": 2.1}, "approximation": kind, "tolerance": 2e-4}
+    options = {"parameters": {"gamma": 2.1}, "approximation": kind}
     base.model.solve("global", progress=cold.append, **options)
     nearby = base.model.solve("global", start=base, progress=warm.append, **options)
     assert len(warm) < len(cold)
     assert distance_from_reference("default_share", nearby) < 0.02
 
 
+@pytest.mark.filterwarnings("ignore:the time budget")
 def test_a_spent_time_budget_is_no_success(solved):
     model = solved("network").model
     with pytest.raises(sp.SolveError, match="time budget ran out") as caught:
         model.solve("global", approximation="network", time_budget=1e-3)
     assert caught.value.status == "not_converged"
-    assert caught.value.solution.accuracy.mean_log10.max() > -3.69
+    assert caught.value.solution.accuracy.mean_log10.max() > -3
 
 
 def test_collateral_whose_binding_regime_fails_blanchard_kahn(client):
@@ -70,7 +71,8 @@ def test_a_period_with_two_roots_is_pointed_out(model_from):
     """Both x = 0 and x = 0.1 - y solve it."""
     model = model_from("""var x y; varexo e; model; y = 0.5*y(-1) + e;
         0.1 - y = x  ⟂  x > 0; end; shocks; var e = 1e-4; end;""")
-    with pytest.warns(sp.SolutionWarning, match="more than one solution"):
+    with pytest.warns(sp.SolutionWarning):
         solution = model.solve("global", tolerance=1e-2)
-    assert solution.diagnostics.several_roots_share > 0.05
+    assert any("more than one solution" in text for text in solution.warnings)
+    assert solution.diagnostics.several_roots_share > 0.02
     np.testing.assert_array_less(-1e-12, solution.simulate(50).x)

@@ -98,7 +98,7 @@ class Inspection:
         if conditions := tangent.held.shape[1]:
             # Along such a line only one condition is off, and another root would lie on it.
             line = tangent.freedom[np.arange(lanes), :, random.integers(conditions, size=lanes)].T
-            length = random.choice([-1, 1], lanes) * 10 ** random.uniform(-2, 0, lanes)
+            length = random.choice([-1, 1], lanes) * 10 ** random.uniform(-2, 1.5, lanes)
             along = scale[columns, None] * line * length / np.abs(line).max(0)
             moves = np.where(np.arange(lanes) % 4 > 0, np.nan_to_num(along), moves)
         guess = levels.copy()

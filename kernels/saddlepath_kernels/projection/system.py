@@ -204,11 +204,11 @@ class PeriodSystem:
         slopes = pattern.dense(np.abs(evaluate_stacked([*self.slopes.values()], values)))
         slopes[~np.isfinite(slopes)] = 0
         # An equation's scale is its response to a doubling of something. Whatever is zero or
-        # tiny at rest, as multipliers are, takes its scale from the equations in turn.
+        # tiny at rest, as multipliers and quadratic costs are, is scaled by the equations in turn.
         levels = np.abs([values[s] for s in self.unknowns + self.expectations])
         equation_scale = (slopes * levels).max(1, initial=0)
         typical = slopes.max(1, initial=0) * 0.01
-        equation_scale = np.where(equation_scale > 1e-12 * typical, equation_scale, typical)
+        equation_scale = np.where(equation_scale > 1e-5 * typical, equation_scale, typical)
         equation_scale[equation_scale == 0] = 1
         leverage = (slopes / equation_scale[:, None]).max(0, initial=0)
         scale = 1 / np.where(leverage > 0, leverage, 1)
