@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,17 @@ from saddlepath.text_files import decode
 
 Rows = list[tuple[int, list[str]]]  # each with its line number
 
-_DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, SyntaxError, zipfile.BadZipFile)
+_DAMAGE = (
+    OSError,
+    ValueError,
+    KeyError,
+    TypeError,
+    IndexError,
+    SyntaxError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+)
 
 
 def readings(path: Path) -> pd.DataFrame | list[Rows]:
@@ -34,10 +45,20 @@ def readings(path: Path) -> pd.DataFrame | list[Rows]:
             return _matlab_vectors(data)
         if data.startswith(b"PK\x03\x04"):
             return _sheets(data)
-        text = re.sub(r"\r\n?", "\n", decode(data)).rstrip("\x1a\n")
-        return [_split(text, x) for x in ",;\t|" if x == "," or x in text[:100_000]]
+        text = _unfenced(re.sub(r"\r\n?", "\n", decode(data)).rstrip("\x1a\n"))
+        if "\0" in text.rstrip("\0"):
+            raise ValueError("it is not CSV, .xlsx, Parquet or a MATLAB file of version 5 to 7")
+        return [_split(text, x) for x in ",;\t|؛،" if x == "," or x in text[:100_000]]
     except (*_DAMAGE, csv.Error) as error:
         raise RequestError(f"{path}: cannot be read as a table: {error}") from None
+
+
+def _unfenced(text: str) -> str:
+    """What a Markdown fence encloses, on the same lines."""
+    parts = re.split(r"(?m)^[ \t]*+(?:```|~~~).*$", text)
+    if len(parts) > 3:
+        raise ValueError("it has several Markdown fences; keep one")
+    return text if len(parts) == 1 else "\n" * parts[0].count("\n") + parts[1]
 
 
 def _split(text: str, delimiter: str) -> Rows:
@@ -48,7 +69,11 @@ def _split(text: str, delimiter: str) -> Rows:
 def _sheets(data: bytes) -> list[Rows]:
     import openpyxl
 
+    if b"opendocument" in data[:100]:
+        raise ValueError("save it as .xlsx or as CSV")
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some writers state too small a size, which would hide rows
     return [
         [
             (line, ["" if x is None else str(x) for x in row])
@@ -59,7 +84,7 @@ def _sheets(data: bytes) -> list[Rows]:
 
 
 def _matlab_vectors(data: bytes) -> pd.DataFrame:
-    """A vector for each column, at the top level or in one struct."""
+    """A vector for each column, or a matrix and its columns' names; bare or in one struct."""
     from scipy.io import loadmat
 
     found: Any = loadmat(io.BytesIO(data), simplify_cells=True)
@@ -67,6 +92,13 @@ def _matlab_vectors(data: bytes) -> pd.DataFrame:
     if len(found) == 1 and isinstance(only := next(iter(found.values())), dict):
         found = only
     columns = {name: np.atleast_1d(value) for name, value in found.items()}
+    names = [x for x in columns.values() if x.ndim == 1 and all(isinstance(i, str) for i in x)]
+    matrices = [x for x in columns.values() if x.ndim == 2]
+    if len(columns) == 2 and names and matrices and matrices[0].shape[1] == len(names[0]):
+        return pd.DataFrame(matrices[0], columns=[x.strip() for x in names[0]])
     if len({x.shape for x in columns.values()}) > 1 or any(x.ndim > 1 for x in columns.values()):
-        raise ValueError("it must hold a vector for each column, all of one length")
+        raise ValueError(
+            "it must hold a vector for each column, all of one length, or else one matrix and a "
+            "cell array of its columns' names"
+        )
     return pd.DataFrame(columns)

@@ -1,6 +1,7 @@
 """Decode files however their editors saved them."""
 
 import codecs
+import re
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,4 +22,8 @@ def decode(data: bytes) -> str:
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        # Accents stand alone among ASCII letters, and Persian letters come in runs. The bytes
+        # FD and FE are marks of direction in Windows-1256, and A1 and BA its comma and semicolon.
+        runs = re.findall(rb"[\x80-\xff]+", data[:100_000])
+        persian = sum(len(run) > 2 or not run.strip(b"\xfd\xfe\xa1\xba") for run in runs)
+        return data.decode("cp1256" if persian > len(runs) / 2 else "cp1252", errors="replace")
