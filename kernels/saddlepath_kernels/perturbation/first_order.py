@@ -45,9 +45,13 @@ def equilibrate(
     def inverse(sums: Array) -> Array:
         return jnp.where(sums > 0, 1 / sums, 1)
 
+    # In an equation among such zeros, the slopes on levels are rounding noise, and give no scale.
+    weights = sizes @ column
+    weights = jnp.where(weights > 1e-10 * (sizes @ (column == 0).astype(float)), weights, 0)
     for _ in range(4):
-        row = inverse(sizes @ column)
+        row = inverse(weights)
         column = inverse(row @ sizes)
+        weights = sizes @ column
     return row, column
 
 
