@@ -92,6 +92,13 @@ def test_a_mangled_file_is_read_or_refused_with_a_place(data):
         ({"before": "@#define x = 1:1e12"}, "2:1", "at most"),
         ({"before": "@#define f(x) = f(x)\na = @{f(1)};"}, "3:5", "too deeply"),
         ({"before": "a = " + "-" * 5000 + "1;"}, "2:1", "too deeply"),
+        ({"before": "@#for i in 1:9e5\n@#define x = 1:9e4\n@#endfor"}, "3:1", "steps"),
+        ({"equation": "y = " + "e+" * 150_000 + "e;"}, "4:1", "a statement may have"),
+        ({"equation": "y = " + "e*" * 1500 + "e;"}, "4:1", "factors"),
+        ({"equation": "y = y(-5000);"}, "4:5", "below 5,000"),
+        ({"equation": "y = y(-3000) + e(3000);"}, "4:1", "over 5,000 variables"),
+        ({"equation": "y = a;\ny = a;"}, "3:1", "line 5 repeats line 4"),
+        ({"before": "a = 1; var z;"}, "3:1", "z appear(s) in no equation"),
         ({"after": "shocks; var e; stderr 1;"}, "6:1", "no 'end;'"),
         ({"after": "shocks; var a = 1; end;"}, "6:13", "is a parameter"),
         ({"before": "a = 1; trend_var(growth_factor=2) A;", "equation": "y = A;"}, "4:1", "growth"),
@@ -105,6 +112,12 @@ def test_errors_name_the_place_and_the_cause(change, place, cause):
         small(**change)
     assert str(caught.value.location) == f"test.mod:{place}"
     assert cause in caught.value.cause
+
+
+def test_leads_and_lags_of_hundreds_of_periods():
+    model = small(equation="y = a*y(-700) + e(-600) + exp(y(+500));")
+    assert len(model.variables) == 1 + 699 + 600 + 499
+    assert {"y(-699)", "e(-599)"} <= model.lag_names.keys()
 
 
 def test_a_linear_model_must_be_linear():

@@ -179,7 +179,8 @@ def walk(roots: Iterable[Expr], enter: Callable[[Expr], bool] | None = None) -> 
 def substitute(roots: Sequence[Expr], replacements: Mapping[Symbol, Expr]) -> list[Expr]:
     """Replace symbols, all at once."""
     new: dict[Expr, Expr] = {}
-    for node in walk(roots, lambda node: any(s in replacements for s in node.symbols)):
+    replaced = replacements.keys()
+    for node in walk(roots, lambda node: not replaced.isdisjoint(node.symbols)):
         if node.symbol:
             new[node] = replacements[node.symbol]
         else:

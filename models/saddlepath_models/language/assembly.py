@@ -21,12 +21,11 @@ from saddlepath_models.language.calibration import CalibrationReader
 from saddlepath_models.language.constraints import find_constraints
 from saddlepath_models.language.declarations import Declarations
 from saddlepath_models.language.equations import EquationReader
+from saddlepath_models.language.limits import MAX_VARIABLES
 from saddlepath_models.language.notices import Notices
 from saddlepath_models.language.statements import Statement
 from saddlepath_models.model import Bounds, Defaults, Equation, Model
 from saddlepath_models.priors import Prior
-
-MAX_VARIABLES = 5000
 
 
 def assemble(

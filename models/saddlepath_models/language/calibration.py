@@ -205,10 +205,13 @@ class CalibrationReader:
 
         rest = {Symbol(Kind.STEADY, x): after.get(x, ZERO) for x in of_kind(Kind.VARIABLE)}
         hidden = {Symbol(Kind.PARAMETER, name): x for name, x in hidden_parameters.items()}
+        known = rest | hidden
         for name, definition in auxiliaries.items():
-            rest[Symbol(Kind.STEADY, name)] = substitute(at_rest([definition]), rest | hidden)[0]
+            steady = Symbol(Kind.STEADY, name)
+            rest[steady] = known[steady] = substitute(at_rest([definition]), known)[0]
 
         shocks = of_kind(Kind.SHOCK)
+        position = {name: i for i, name in enumerate(shocks)}
         std = {name: self._std.get(name, ZERO) for name in shocks}
         correlations = {}
         for (first, second), (kind, value) in self._pairs.items():
@@ -225,7 +228,7 @@ class CalibrationReader:
             computed=frozenset(set_there & parameters.keys()),
             shock_std=closed(settable[name] for name in shocks),
             correlations={
-                (shocks.index(first), shocks.index(second)): closed([value])[0]
+                (position[first], position[second]): closed([value])[0]
                 for (first, second), value in correlations.items()
             },
             steady_state=closed(rest.values()),
@@ -234,7 +237,7 @@ class CalibrationReader:
         )
 
     def _pair(self, first: str, second: str) -> tuple[str, str]:
-        first, second = sorted((first, second), key=self._declarations.of_kind(Kind.SHOCK).index)
+        first, second = sorted((first, second), key=self._declarations.order.__getitem__)
         return first, second
 
     def _run_closed_form(self) -> tuple[dict[str, Expr], set[str]]:

@@ -14,6 +14,7 @@ def find_constraints(
 ) -> list[Constraint]:
     """`equations` begins with the shortened forms of `written`; auxiliary ones follow."""
     found: dict[str, Constraint] = {}
+    quantities = _in_laws_of_motion(equations)
     for row, equation in enumerate(equations):
         tags = written[row].tags if row < len(written) else {}
         for name in filter(None, tags.get("regimes", "").split(",")):
@@ -28,7 +29,9 @@ def find_constraints(
                     f"'{name}' is already bounded; give both bounds at once, as lo < {name} < hi"
                 )
                 raise written[row].statement.error(cause)
-            found[name] = _from_bounds(written[row], row, equation.bounds, equations)
+            found[name] = _from_bounds(
+                written[row], row, equation.residual, equation.bounds, quantities
+            )
         kinks = [x for x in walk([equation.residual]) if x.op in ("min", "max") and x.dated]
         if kinks:
             name = equation.name + (" (min/max)" if equation.name in found else "")
@@ -37,12 +40,12 @@ def find_constraints(
 
 
 def _from_bounds(
-    entry: Written, row: int, bounds: Bounds, equations: Sequence[Equation]
+    entry: Written, row: int, residual: Expr, bounds: Bounds, quantities: set[str]
 ) -> Constraint:
     stated = entry.tags.get("binds")
     if stated not in (None, "at_bound", "off_bound"):
         raise entry.statement.error("the tag 'binds' must be 'at_bound' or 'off_bound'")
-    multiplier = stated == "off_bound" if stated else _is_multiplier(bounds, row, equations)
+    multiplier = stated == "off_bound" if stated else _is_multiplier(bounds, residual, quantities)
     tests = [
         f"{bounds.variable} {sign if multiplier else '='} {show(limit)}"
         for limit, sign in ((bounds.lower, ">"), (bounds.upper, "<"))
@@ -52,21 +55,23 @@ def _from_bounds(
     return Constraint(bounds.variable, binds_when, row, is_multiplier=multiplier)
 
 
-def _is_multiplier(bounds: Bounds, row: int, equations: Sequence[Equation]) -> bool:
+def _is_multiplier(bounds: Bounds, residual: Expr, quantities: set[str]) -> bool:
     """A multiplier has only a sign, and stays out of its own constraint and of laws of motion.
 
     A quantity (debt, investment, an interest rate) fails one of these tests.
     """
     today = Symbol(Kind.VARIABLE, bounds.variable)
-    if {bounds.lower, bounds.upper} != {ZERO, None} or today in equations[row].residual.symbols:
-        return False
+    signed = {bounds.lower, bounds.upper} == {ZERO, None}
+    return signed and today not in residual.symbols and bounds.variable not in quantities
+
+
+def _in_laws_of_motion(equations: Sequence[Equation]) -> set[str]:
+    """The names that appear lagged, or in an equation that looks only backward."""
+    names: set[str] = set()
     for residual in (equation.residual for equation in equations):
         accumulates = not residual.lead and any(s.shift < 0 for s in residual.symbols)
-        if today._replace(shift=-1) in residual.symbols:
-            return False
-        if accumulates and today in residual.symbols:
-            return False
-    return True
+        names.update(s.name for s in residual.dated if accumulates or s.shift == -1)
+    return names
 
 
 def _from_kinks(name: str, row: int, kinks: list[Expr]) -> Constraint:

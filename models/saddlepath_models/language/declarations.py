@@ -7,8 +7,9 @@ from typing import Any
 from lark import Token
 
 from saddlepath_models.errors import Location, suggestion
-from saddlepath_models.graph.expressions import Expr, Kind
+from saddlepath_models.graph.expressions import Expr, Kind, Symbol
 from saddlepath_models.language.formulas import FUNCTIONS, Resolver, UnknownName, translate
+from saddlepath_models.language.limits import MAX_DEPENDENCIES, MAX_NAMES
 from saddlepath_models.language.statements import Statement, option_values
 
 KINDS = {
@@ -24,7 +25,6 @@ _TRAITS = {
     "trend_var": ("growth_factor",),
     "log_trend_var": ("log_growth_factor",),
 }
-MAX_NAMES = 20_000
 _RESERVED = {"var", "varexo", "parameters", "model", "end", "steady_state", *FUNCTIONS}
 
 
@@ -32,12 +32,15 @@ class Declarations:
     def __init__(self) -> None:
         self.kinds: dict[str, Kind] = {}
         self.places: dict[str, Location] = {}
+        self.order: dict[str, int] = {}
         self.long_names: dict[str, str] = {}
         self.predetermined: set[str] = set()
         self.deterministic: set[str] = set()
         self.logged: list[tuple[str, Statement]] = []  # each also has a variable LOG_name
         # A growth factor or a deflator: where it is written, its tree, and whether it is in logs.
         self.trending: dict[str, tuple[Statement, Any, bool]] = {}
+        self._dependencies = 0
+        self._symbol_sets: set[frozenset[Symbol]] = set()
 
     def of_kind(self, kind: Kind) -> tuple[str, ...]:
         return tuple(name for name, declared in self.kinds.items() if declared is kind)
@@ -69,6 +72,7 @@ class Declarations:
             if self.kinds.setdefault(str(name), kind) is not kind:
                 earlier = f"a {self.kinds[name]} at {self.places[name]}"
                 raise statement.error(f"'{name}' is already declared as {earlier}", name)
+            self.order.setdefault(str(name), len(self.order))
             self.places.setdefault(str(name), statement.locate(name))
             if isinstance(long_name := option_values(entry).get("long_name"), Token):
                 self.long_names[str(name)] = long_name[1:-1]
@@ -97,11 +101,17 @@ class Declarations:
         suggest: bool = True,
     ) -> Expr:
         """An expression, or an error that suggests the nearest known name."""
+        if self._dependencies > MAX_DEPENDENCIES:
+            cause = "the file has too many formulas, or too long a chain of them"
+            raise statement.error(f"{cause}: over {MAX_DEPENDENCIES:,} dependencies in all")
         try:
-            return translate(statement, tree, resolve)
+            formula = translate(statement, tree, resolve)
         except UnknownName as unknown:
             name = unknown.token
             what = "a declared name or a function" if unknown.called else "declared"
             known = chain(self.kinds, local, FUNCTIONS if unknown.called else ())
             hint = suggestion(name, known) if suggest else ""
             raise statement.error(f"'{name}' is not {what}{hint}", name) from None
+        self._dependencies += 50 + len(formula.symbols) * (formula.symbols not in self._symbol_sets)
+        self._symbol_sets.add(formula.symbols)
+        return formula

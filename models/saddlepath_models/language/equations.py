@@ -9,15 +9,23 @@ from typing import Any
 from lark import Token
 
 from saddlepath_models.errors import suggestion
-from saddlepath_models.graph.expressions import ZERO, Expr, Kind, apply, at_rest, shifted, symbol
+from saddlepath_models.graph.expressions import (
+    ZERO,
+    Expr,
+    Kind,
+    apply,
+    at_rest,
+    shifted,
+    symbol,
+    walk,
+)
 from saddlepath_models.graph.printing import show
 from saddlepath_models.language.declarations import Declarations
+from saddlepath_models.language.limits import MAX_TERMS, MAX_VARIABLES
 from saddlepath_models.language.statements import Statement, option_values
 from saddlepath_models.language.timing import Auxiliaries
 from saddlepath_models.language.trends import Trends
 from saddlepath_models.model import Bounds, Equation
-
-MAX_SHIFT = 200
 
 
 @dataclass(frozen=True)
@@ -129,6 +137,8 @@ class EquationReader:
         if not self._trends.is_balanced(left - right):
             raise statement.error("the declared trends give this equation no balanced growth")
         left, right = map(self._trends.stationary, (left, right))
+        if _term_count(left - right) > MAX_TERMS:
+            raise statement.error(f"written out, an equation may have {MAX_TERMS:,} terms")
         texts = {name: value[1:-1] if value else "" for name, value in tags.items()}
         equation = Equation(texts.get("name", ""), left - right, statement.locate(), bounds)
         return Written(equation, texts, statement)
@@ -239,9 +249,16 @@ class EquationReader:
         return demands
 
 
+def _term_count(expr: Expr) -> int:
+    counts: dict[Expr, int] = {}
+    for node in walk([expr], lambda node: node.op in ("add", "sub")):
+        counts[node] = sum(counts.get(arg, 1) for arg in node.args)
+    return counts.get(expr, 1)
+
+
 def _periods(statement: Statement, name: Token, shift: Expr) -> int:
-    if shift.value is None or not shift.value.is_integer() or abs(shift.value) > MAX_SHIFT:
-        cause = f"a lead or lag of '{name}' must be a whole number within ±{MAX_SHIFT}"
+    if shift.value is None or not shift.value.is_integer() or abs(shift.value) >= MAX_VARIABLES:
+        cause = f"a lead or lag of '{name}' must be a whole number below {MAX_VARIABLES:,}"
         raise statement.error(f"{cause}; is a '*' missing?", name)
     return int(shift.value)
 

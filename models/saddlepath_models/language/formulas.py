@@ -8,6 +8,7 @@ from typing import Any
 from lark import Token
 
 from saddlepath_models.graph.expressions import ZERO, Expr, apply, constant, total
+from saddlepath_models.language.limits import MAX_FACTORS
 from saddlepath_models.language.statements import Statement
 
 _UNARY = "exp log sqrt cbrt abs sign sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
@@ -90,6 +91,8 @@ def translate(statement: Statement, tree: Any, resolve: Resolver) -> Expr:
                 return visit(parts[0]) ** visit(parts[1])
             case "sum":
                 return _signed_sum(["+", *parts[1::2]], [visit(x) for x in parts[::2]])
+            case _ if len(parts) > 2 * MAX_FACTORS:
+                raise statement.error(f"a product may have {MAX_FACTORS:,} factors")
             case _:
                 result = visit(parts[0])
                 for operator, operand in zip(parts[1::2], parts[2::2], strict=True):

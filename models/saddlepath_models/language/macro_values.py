@@ -6,15 +6,13 @@ import operator
 from collections import ChainMap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 from lark import Lark, Token, Tree
 
 from saddlepath_models.errors import suggestion
-
-MAX_ITEMS = 1_000_000  # in one array or string
-MAX_STEPS = 5_000_000  # in one file's expansion
+from saddlepath_models.language.limits import MAX_MACRO_CHARACTERS, MAX_MACRO_ITEMS, MAX_MACRO_STEPS
 
 Scope = ChainMap[str, Any]
 
@@ -31,8 +29,9 @@ def _parser() -> Lark:
     return Lark.open("macro_grammar.lark", rel_to=__file__, parser="lalr", start=starts)
 
 
-@lru_cache(maxsize=4096)
 def parse(text: str, start: str = "expression") -> Any:
+    if len(text) > MAX_MACRO_CHARACTERS:
+        raise ValueError(f"a macro expression may have {MAX_MACRO_CHARACTERS:,} characters")
     return _parser().parse(text, start=start)
 
 
@@ -52,14 +51,21 @@ def is_true(value: Any) -> bool:
 
 
 def _size(value: Any) -> int:
-    if isinstance(value, list | tuple):
-        return 1 + sum(map(_size, value))
-    return len(value) if isinstance(value, str) else 1
+    """Counted only up to the limit: an array may hold one large array many times."""
+    size, pending = 0, [value]
+    while pending and size <= MAX_MACRO_ITEMS:
+        item = pending.pop()
+        if isinstance(item, list | tuple):
+            size += len(item)
+            pending += (x for x in item if type(x) is not float)
+        elif isinstance(item, str):
+            size += len(item)
+    return size
 
 
 def _check_size(size: float) -> None:
-    if size > MAX_ITEMS:
-        raise ValueError(f"a macro value may hold at most {MAX_ITEMS:,} items")
+    if size > MAX_MACRO_ITEMS:
+        raise ValueError(f"a macro value may hold at most {MAX_MACRO_ITEMS:,} items")
 
 
 def _product(left: list[Any], right: list[Any]) -> list[Any]:
@@ -117,7 +123,6 @@ def _binary(left: Any, sign: str, right: Any) -> Any:
     if sign in _COMPARISONS:
         return _COMPARISONS[sign](left, right)
     if isinstance(left, list) and isinstance(right, list) and sign in _ON_ARRAYS:
-        _check_size(len(left) * len(right) / 100 if sign != "+" else 0)
         return _ON_ARRAYS[sign](left, right)
     if isinstance(left, list) and sign == "^" and right in range(1, 21):
         return left if right == 1 else _product(_binary(left, "^", right - 1), left)
@@ -165,13 +170,15 @@ class Evaluator:
 
     def spend(self, steps: int = 1) -> None:
         self._steps += steps
-        if self._steps > MAX_STEPS:
-            raise ValueError(f"macro expansion takes more than {MAX_STEPS:,} steps")
+        if self._steps > MAX_MACRO_STEPS:
+            raise ValueError(f"macro expansion takes more than {MAX_MACRO_STEPS:,} steps")
 
     def __call__(self, tree: Any, scope: Scope) -> Any:
         value = self._value(tree.data, tree.children, scope)
-        if tree.data == "name":
+        if isinstance(value, float | bool):
             self.spend()
+        elif tree.data == "name":  # its size is known to be allowed, but using it takes time
+            self.spend(1 + (_size(value) // 50 if isinstance(value, list | tuple | str) else 0))
         else:
             size = _size(value)
             _check_size(size)
@@ -224,7 +231,10 @@ class Evaluator:
             case "signed":
                 return _binary(0.0, parts[0], value(1))
             case "binary":
-                return _binary(value(0), parts[1], value(2))
+                left, right = value(0), value(2)
+                if isinstance(left, list) and isinstance(right, list) and parts[1] in "-|&":
+                    self.spend(len(left) * len(right) // 100)
+                return _binary(left, parts[1], right)
             case "contains":
                 return value(0) in value(1)
             case "span":
@@ -232,7 +242,8 @@ class Evaluator:
             case "cast":
                 return _cast(parts[0].strip("() \t"), value(1))
             case "index":
-                return _index(value(0), value(1))
+                named = parts[0].data == "name" and parts[0].children[0] in scope
+                return _index(scope[parts[0].children[0]] if named else value(0), value(1))
             case "mapped":
                 inner = scope.new_child()
                 return [self(parts[0], inner) for _ in self.loop(parts[1], inner)]

@@ -5,16 +5,15 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from lark import UnexpectedInput
 
 from saddlepath_models.errors import Location, MissingInclude, ModelError
 from saddlepath_models.language import macro_values
+from saddlepath_models.language.limits import MAX_EXPANDED_CHARACTERS, MAX_INCLUDE_DEPTH
 from saddlepath_models.language.macro_values import Function, Scope, as_text, is_true, parse
 from saddlepath_models.language.source import Line, Source
-
-MAX_EXPANDED_CHARACTERS = 16_000_000
-MAX_INCLUDE_DEPTH = 32
 
 _DIRECTIVE = re.compile(r"\s*@#\s*(\w*)(.*)", re.DOTALL)
 _SUBSTITUTION = re.compile(r"""@\{((?:[^}"@]|"[^"]*+")*+)\}""")
@@ -69,9 +68,10 @@ def _reported_at(line: Line) -> Iterator[None]:
 def _lines(name: str, text: str) -> Iterator[Line]:
     numbered = enumerate(re.split(r"\r\n|\r|\n", text.removeprefix("\ufeff")), 1)
     for number, line in numbered:
-        while _DIRECTIVE.match(line) and line.rstrip().endswith("\\\\"):
-            line = line.rstrip()[:-2] + " " + next(numbered, (0, ""))[1]
-        yield Line(name, number, line)
+        parts, continues = [line], "\\\\" in line and _DIRECTIVE.match(line)
+        while continues and parts[-1].rstrip().endswith("\\\\"):
+            parts[-1:] = [parts[-1].rstrip()[:-2], next(numbered, (0, ""))[1]]
+        yield Line(name, number, " ".join(parts))
 
 
 def _nest(name: str, text: str) -> list[Line | _Directive]:
@@ -111,14 +111,19 @@ class _Expander:
         self.lines: list[Line] = []
         self.folders: list[str] = []  # from @#includepath
         self._characters = 0
+        self._trees: dict[tuple[str, str], Any] = {}
 
     def include(self, name: str, depth: int) -> None:
         if name not in self.files:
             raise ValueError(f"cannot find the included file '{name}'")
         if depth > MAX_INCLUDE_DEPTH:
             raise ValueError(f"'{name}' includes itself, or includes are nested too deeply")
-        self.evaluate.spend(self.files[name].count("\n"))
-        self._run(_nest(name, self.files[name]), depth)
+        text = self.files[name]
+        lines = max(text.count("\n"), text.count("\r"))
+        if 16 * lines > MAX_EXPANDED_CHARACTERS:
+            raise ValueError(f"a file may have {MAX_EXPANDED_CHARACTERS // 16:,} lines")
+        self.evaluate.spend(lines + len(text) // 100)
+        self._run(_nest(name, text), depth)
 
     def _run(self, body: list[Line | _Directive], depth: int) -> None:
         for item in body:
@@ -126,16 +131,28 @@ class _Expander:
                 self._emit(item)
             else:
                 with _reported_at(item.line):
+                    self.evaluate.spend(2)
                     self._obey(item, depth)
 
     def _value(self, text: str) -> object:
-        return self.evaluate(parse(text), self.scope)
+        return self.evaluate(self._parsed(text), self.scope)
+
+    def _parsed(self, text: str, rule: str = "expression") -> Any:
+        if (text, rule) not in self._trees:
+            self.evaluate.spend(2 * len(text))
+            self._trees[text, rule] = parse(text, rule)
+        return self._trees[text, rule]
+
+    def _substitute(self, found: re.Match[str]) -> str:
+        text = as_text(self._value(found[1]))
+        self.evaluate.spend(len(text) // 8)
+        return text
 
     def _emit(self, line: Line) -> None:
         text = line.text
         if "@{" in text:
             with _reported_at(line):
-                text = _SUBSTITUTION.sub(lambda found: as_text(self._value(found[1])), text)
+                text = _SUBSTITUTION.sub(self._substitute, text)
         self._characters += len(text) + 16  # a line costs memory even when it is empty
         if self._characters > MAX_EXPANDED_CHARACTERS:
             cause = f"the expanded file exceeds {MAX_EXPANDED_CHARACTERS:,} characters"
@@ -152,7 +169,7 @@ class _Expander:
                     branch = branch.alternative
                 self._run(branch.body if branch else [], depth)
             case "for":
-                for _ in self.evaluate.loop(parse(directive.argument, "loop"), self.scope):
+                for _ in self.evaluate.loop(self._parsed(directive.argument, "loop"), self.scope):
                     self._run(directive.body, depth)
             case "include":
                 self.include(self._find(directive), depth + 1)
@@ -179,12 +196,12 @@ class _Expander:
     def _holds(self, branch: _Directive) -> bool:
         with _reported_at(branch.line):
             if branch.word in ("ifdef", "ifndef"):
-                defined = parse(branch.argument).children[0] in self.scope
+                defined = self._parsed(branch.argument).children[0] in self.scope
                 return defined == (branch.word == "ifdef")
             return branch.word == "else" or is_true(self._value(branch.argument))
 
     def _define(self, text: str) -> None:
-        name, *rest = parse(text, "definition").children
+        name, *rest = self._parsed(text, "definition").children
         if len(rest) == 2:
             self.scope[str(name)] = Function(list(map(str, rest[0].children)), rest[1])
         else:

@@ -8,11 +8,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 from typing import Any
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput
 
 from saddlepath_models.errors import Location, ModelError
+from saddlepath_models.language.limits import MAX_STATEMENT_TOKENS, MAX_TOKENS
 from saddlepath_models.language.source import Source
 
 _COMMENT = r"(?://|%)[^\n]*|/\*.*?\*/"
@@ -26,6 +28,7 @@ _MATLAB_PIECE = re.compile(
     r"""|\[(?:[^\[\]='"%/.]|/(?![/*])|\.(?!\.\.))*+\]|.""",  # an array may hold ';' and line breaks
     re.DOTALL,
 )
+_TOKEN = re.compile(r"\w[\w.]*+|\S")
 _VERBATIM_END = re.compile(r"^[ \t]*+end\s*+;", re.MULTILINE | re.IGNORECASE)
 _ASSIGNMENT = re.compile(rf"\w++(?:\s++|{_COMMENT})*+=(?!=)", re.DOTALL)
 
@@ -40,6 +43,10 @@ def _parser(language: str) -> Lark:
     return Lark.open(
         "grammar.lark", rel_to=__file__, parser="lalr", start=f"{starts} {entries}".split()
     )
+
+
+def _token_beyond(text: str, limit: int) -> re.Match[str] | None:
+    return next(islice(_TOKEN.finditer(text), limit, None), None) if len(text) > limit else None
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,10 @@ class Statement:
         return Statement(self.text[start:end], self.offset + start, self.source)
 
     def parse(self, rule: str, language: str = "dynare") -> Any:
+        if _token_beyond(self.text, MAX_STATEMENT_TOKENS):
+            raise self.error(
+                f"a statement may have {MAX_STATEMENT_TOKENS:,} names, numbers and signs"
+            )
         try:
             return _parser(language).parse(self.text, start=rule)
         except UnexpectedInput as error:
@@ -97,6 +108,9 @@ class Scanner:
         self._source = source
         self._text = source.text
         self._position = self._matlab_line_end = 0
+        if excess := _token_beyond(source.text, MAX_TOKENS):
+            cause = f"the expanded file may have {MAX_TOKENS:,} names, numbers and signs"
+            raise ModelError(cause, source.locate(excess.start()))
 
     def next_word(self) -> str | None:
         """The word that opens the next statement (empty if none does); None at the end."""

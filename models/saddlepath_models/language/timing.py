@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from saddlepath_models.errors import Location
+from saddlepath_models.errors import Location, ModelError
 from saddlepath_models.graph.expressions import (
     Expr,
     Kind,
@@ -13,7 +13,10 @@ from saddlepath_models.graph.expressions import (
     symbol,
 )
 from saddlepath_models.graph.printing import show
+from saddlepath_models.language.limits import MAX_VARIABLES
 from saddlepath_models.model import Bounds, Equation
+
+_DEEPEST_RECURSION = 200  # periods; longer chains are built from their near end
 
 
 class Auxiliaries:
@@ -24,10 +27,15 @@ class Auxiliaries:
         self.equations: list[Equation] = []
         self.lag_of: dict[str, tuple[str, int]] = {}
         self._names: dict[Expr, str] = {}
+        self._shortened: dict[Expr, Expr] = {}
 
     def holding(self, expr: Expr, location: Location) -> Expr:
         """A variable that equals today's expectation of `expr`."""
         if expr not in self._names:
+            if len(self.definitions) >= MAX_VARIABLES:
+                cause = f"with its leads and lags the model has over {MAX_VARIABLES:,} variables"
+                raise ModelError(cause, location)
+            self._build_chain(expr, location)
             definition = self._shorten(expr, location)
             name = f"[{show(expr, depth=2)}]"
             if name in self.definitions:
@@ -39,6 +47,13 @@ class Auxiliaries:
             if expr.symbol and expr.symbol.shift <= 0:
                 self.lag_of[name] = (expr.symbol.name, -expr.symbol.shift)
         return symbol(Kind.VARIABLE, self._names[expr])
+
+    def _build_chain(self, expr: Expr, location: Location) -> None:
+        reach = expr.symbol.shift if expr.symbol else expr.lead
+        step = 1 if reach > 0 else -1
+        if abs(reach) > _DEEPEST_RECURSION and shifted(expr, -step) not in self._names:
+            for distance in range(abs(reach) - 1, 0, -1):
+                self.holding(shifted(expr, -step * distance), location)
 
     def shorten(self, equation: Equation) -> Equation:
         def short(expr: Expr | None) -> Expr | None:
@@ -74,5 +89,8 @@ class Auxiliaries:
             or (expr.op == "div" and not far[1])
             or (expr.op == "select" and not far[0])
         ):
-            return apply(expr.op, *(self._shorten_leads(arg, location) for arg in expr.args))
+            if expr not in self._shortened:
+                operands = [self._shorten_leads(arg, location) for arg in expr.args]
+                self._shortened[expr] = apply(expr.op, *operands)
+            return self._shortened[expr]
         return shifted(self.holding(shifted(expr, -1), location), 1)
