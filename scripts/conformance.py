@@ -3,6 +3,12 @@
 Dynare runs each file unedited up to its first `stoch_simul`, MATLAB code included, in a copy of
 the file's folder: point this only at files that you trust. Pruned paths are compared at the file's
 order. At first order, so are the moments and responses that the file's options ask for.
+
+equal         the results agree
+out of scope  we refuse by name: optimal policy, external functions, or values from MATLAB code
+refused       any other refusal
+warned        the results differ, and a warning said that they could
+DIFFERENT     they differ without one
 """
 
 import argparse
@@ -19,9 +25,12 @@ import pandas as pd
 from dynare_answers import DynareFails, answers
 
 import saddlepath as sp
+from saddlepath.model_files import steady_state_file
+from saddlepath.report import Report
 from saddlepath.text_files import decode
 
-TOLERANCE = 1e-6
+TOLERANCE, MOMENT_TOLERANCE = 1e-6, 1e-4
+OUT_OF_SCOPE = re.compile("optimal policy|external function|MATLAB|never run")
 
 
 def path_gaps(solution: sp.Solution, theirs: dict) -> pd.Series:
@@ -37,29 +46,56 @@ def path_gaps(solution: sp.Solution, theirs: dict) -> pd.Series:
 
 
 def report_gaps(solution: sp.Solution, theirs: dict) -> pd.Series:
-    return pd.Series(dtype=float)
+    """Dynare has no moments where it finds a unit root, and no responses to a shock of size 0."""
+    if "reported" not in theirs or solution.order != 1:
+        return pd.Series(dtype=float)
+    report, gaps = Report(solution), {}
+    ours = report.tables([name for name in ("moments", "irf") if name in report.names])
+    names = theirs["reported"].split()
+    if "moments" in ours and np.size(theirs.get("std")) == len(names):
+        std = pd.Series(np.ravel(theirs["std"]), names).dropna()
+        # Dynare reports a variance below 1e-10 as zero, and sums filtered moments over a grid.
+        gap = (ours["moments"]["std"][std.index] - std).abs() / (std + 1e-3 * std.max() + 1e-9)
+        gaps |= (gap[std > 1e-5] * TOLERANCE / MOMENT_TOLERANCE).add_prefix("std of ").to_dict()
+    responses = theirs.get("responses") if isinstance(theirs.get("responses"), dict) else {}
+    for shock, table in ours["irf"].groupby("shock") if "irf" in ours else ():
+        size = table.abs().max() + 1e-3 * table.abs().max().max() + 1e-5
+        for name in names:
+            if len(expected := np.ravel(responses.get(f"{name}_{shock}", []))):
+                gap = np.abs(table[name].to_numpy()[: len(expected)] - expected).max() / size[name]
+                gaps[f"response of {name} to {shock}"] = gap * TOLERANCE / MOMENT_TOLERANCE
+    return pd.Series(gaps, dtype=float)
 
 
 def compare(client: sp.Client, path: Path, cache: Path) -> tuple[str, str]:
     if not re.search(r"(?m)^[^%/\n]*(\bstoch_simul\b|@#\s*include)", decode(path.read_bytes())):
         return "no stoch_simul", ""
     try:
+        model = client.model(path)
+    except sp.ModelError as error:
+        cause = str(error).splitlines()[0].removeprefix(f"{path}:")
+        return "out of scope" if OUT_OF_SCOPE.search(cause) else "refused", cause
+    try:
         theirs = answers(path, cache)
     except DynareFails as error:
         return "Dynare fails", str(error)
+    helper = steady_state_file(path)
     try:
-        solution = client.model(path).solve()
+        solution = model.solve()
         gaps = pd.concat([path_gaps(solution, theirs), report_gaps(solution, theirs)])
-    except (sp.ModelError, sp.SolveError, sp.RequestError) as error:
-        return "refused", str(error).splitlines()[0].removeprefix(f"{path}:")
+    except (sp.SolveError, sp.RequestError) as error:
+        return "out of scope" if helper else "refused", str(error)
     if (gaps < TOLERANCE).all():
         return "equal", f"order {solution.order}, to {gaps.max():.0e}"
     gaps = gaps.fillna(np.inf)
-    return "DIFFERENT", f"{gaps.idxmax()} by {gaps.max():.1e}"
+    warned = helper or model._description.doubts
+    return "warned" if warned else "DIFFERENT", f"{gaps.idxmax()} by {gaps.max():.1e}"
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("places", nargs="+", type=Path, metavar="FOLDER")
     parser.add_argument("--cache", type=Path, help="a folder that keeps Dynare's answers")
     arguments = parser.parse_args()

@@ -10,7 +10,9 @@ from pathlib import Path
 import scipy.io
 
 STAND_IN = Path(__file__).with_name("first_stoch_simul.m")
-NO_ESTIMATION = "function dynare_estimation(varargin)\n  error('it estimates first');\nend\n"
+NO_ESTIMATION = (
+    "function varargout = dynare_estimation(varargin)\n  error('it estimates first');\nend\n"
+)
 
 
 class DynareFails(Exception):

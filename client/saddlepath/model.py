@@ -273,6 +273,8 @@ class Model:
         time_budget: float | None,
     ) -> Options:
         if method == "perturbation":
+            if order is None and not 1 <= (asked := self._description.default_order) <= 3:
+                raise RequestError(f"the file asks for order {asked}; choose an order from 1 to 3")
             order = whole_number(
                 "the order", self._description.default_order if order is None else order, 1, 3
             )

@@ -15,6 +15,7 @@ from saddlepath import storage
 from saddlepath.errors import RequestError, SolutionWarning
 from saddlepath.frames import one_draw, path_frame, policy_frame, second_moments
 from saddlepath.options import initial_values, moment_settings, named_numbers, number, whole_number
+from saddlepath.report import Report
 from saddlepath.responses import GeneralizedResponse, response_from
 from saddlepath_proto import codec
 from saddlepath_proto.codec import Labelled
@@ -290,6 +291,14 @@ class Solution:
             period_count=count, initial=initial_values(initial), unpruned=not pruning
         )
         return self._path(pb.QuerySolutionRequest(simulation=simulation), extra, seed)
+
+    def report(self) -> dict[str, pd.DataFrame]:
+        """The tables that the file's first `stoch_simul` asks for, under its options.
+
+        Only here do `loglinear`, `hp_filter`, `relative_irf` and the list of variables apply.
+        """
+        report = Report(self)
+        return report.tables(report.names)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the solution and its model to one `.npz` file, for `Client.load`."""

@@ -11,7 +11,10 @@ import pandas as pd
 from saddlepath.cli import display
 from saddlepath.errors import SolveError
 from saddlepath.model import Model
+from saddlepath.report import Report
 from saddlepath.solution import Solution
+
+_WIDEST_TABLE = 12
 
 
 @contextmanager
@@ -47,15 +50,63 @@ def run(
         if solution.method == "global":
             tables["accuracy"] = solution.accuracy
             tables["diagnostics"] = solution.diagnostics
+        report = Report(solution)
+        reported = report.tables(_chosen(solution, report, out))
         if out:
+            _write_report(reported, out / "stoch_simul")
             _write(solution, tables, out)
     if as_json:
-        _print_json(solution, tables)
+        _print_json(solution, tables, reported)
     else:
         _show(solution, tables)
+        _show_report(report, reported)
 
 
-def _print_json(solution: Solution, tables: Mapping[str, Any]) -> None:
+def _chosen(solution: Solution, report: Report, out: Path | None) -> list[str]:
+    """Above first order some tables need long simulations, and must be asked for by name."""
+    left_out = [] if out else ["irf", "simulation"]
+    if solution.order != 1:
+        left_out += ["correlations", "variance_decomposition"]
+        left_out += ["autocorrelations"] * (solution.model._description.report.lag_count == 5)
+    return [name for name in report.names if name not in left_out]
+
+
+def _show_report(report: Report, tables: Mapping[str, pd.DataFrame]) -> None:
+    for name, table in tables.items():
+        if name in ("irf", "simulation") or (name == "moments" and not report.form):
+            continue
+        title = name.replace("_", " ")
+        if (table.get("(interaction)", pd.Series([1])).fillna(0).abs() < 1e-9).all():
+            table = table.drop(columns="(interaction)")
+        if len(table.columns) > _WIDEST_TABLE:
+            display.remark("note", f"the table of {title} is too wide to show; see --out or --json")
+            continue
+        if table.index.nlevels > 1:
+            table = table.reset_index("variable")
+        form = f" ({report.form})" if report.form and not name.startswith("conditional") else ""
+        display.show_table(
+            table if name == "moments" else table.round(4), f"stoch_simul: {title}{form}"
+        )
+
+
+def _write_report(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    for name, table in tables.items():
+        folder.mkdir(exist_ok=True)
+        table.to_csv(folder / f"{name}.csv")  # its only text is declared names
+
+
+def _nested(table: pd.DataFrame) -> Any:
+    """For JSON, with a level of keys for each level of the rows."""
+    if table.index.nlevels == 1:
+        return display.plain(table)
+    return {
+        str(key): _nested(part.droplevel(0)) for key, part in table.groupby(level=0, sort=False)
+    }
+
+
+def _print_json(
+    solution: Solution, tables: Mapping[str, Any], reported: Mapping[str, pd.DataFrame]
+) -> None:
     document: dict[str, Any] = {
         "model": solution.model.name,
         "status": solution.status,
@@ -65,6 +116,8 @@ def _print_json(solution: Solution, tables: Mapping[str, Any]) -> None:
         "warnings": solution.warnings,
     }
     document |= {name: display.plain(table) for name, table in tables.items()}
+    if reported:
+        document["stoch_simul"] = {name: _nested(table) for name, table in reported.items()}
     print(json.dumps(document, indent=2, allow_nan=False))
 
 

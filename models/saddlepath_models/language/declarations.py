@@ -110,7 +110,9 @@ class Declarations:
             name = unknown.token
             what = "a declared name or a function" if unknown.called else "declared"
             known = chain(self.kinds, local, FUNCTIONS if unknown.called else ())
-            hint = suggestion(name, known) if suggest else ""
+            hint = suggestion(name, known, 0.75 if unknown.called else 0.6) if suggest else ""
+            if unknown.called and not hint:
+                hint = "; MATLAB functions are never run"
             raise statement.error(f"'{name}' is not {what}{hint}", name) from None
         self._dependencies += 50 + len(formula.symbols) * (formula.symbols not in self._symbol_sets)
         self._symbol_sets.add(formula.symbols)

@@ -48,8 +48,12 @@ def read_defaults(
             notices.doubt(notice, statement.part(name.start_pos))
     options: dict[str, Any] = {k: v for k, v in presets.items() if v != "0" or k in ("irf", "ar")}
     options |= option_values(tree)
+    if options.get("qz_criterium") == "1.000001":
+        del options["qz_criterium"]
     for name in sorted(options.keys() & _NOT_APPLIED.keys()):
         notices.doubt(f"ignored {name}: {_NOT_APPLIED[name]}", statement)
+    for name in sorted(options.keys() & {"loglinear", "hp_filter", "relative_irf"}):
+        notices.add(f"{name} applies only to the tables of the stoch_simul report", statement)
 
     def whole(option: str, text: object) -> int:
         if not re.fullmatch("[0-9]{1,9}", str(text)):
