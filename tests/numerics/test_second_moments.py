@@ -191,3 +191,11 @@ def test_bad_settings_are_named(client):
     ]:
         with pytest.raises(sp.RequestError, match=message):
             call()
+
+
+def test_a_parameter_that_only_scales_shocks_needs_no_warning(model_from):
+    model = model_from("""var x; varexo e; parameters rho scale; rho = 0.5; scale = 1;
+        model; x = rho*x(-1) + e; end; shocks; var e; stderr scale*sqrt(1 - rho^2); end;""")
+    scaled, persistent = model.solve_many([{"scale": 3}, {"rho": 0.9}], outputs=["moments"])
+    assert (scaled.moments["std"].x, scaled.warnings) == (pytest.approx(3), ())
+    assert "e were redone" in persistent.warnings[0]

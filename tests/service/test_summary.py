@@ -5,8 +5,10 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import saddlepath as sp
+from saddlepath.cli import app
 from saddlepath.sketch import Sketch
 from support import model_path
 
@@ -56,3 +58,18 @@ def test_a_sketch_is_accurate_in_bounded_memory():
     assert peak < rows.nbytes / 10
     assert np.isnan(found[:, 2]).all()
     assert np.abs(np.delete(found, 2, 1) - shares[:, None]).max() < 0.025
+
+
+def test_a_summary_from_the_command_line(tmp_path):
+    pd.DataFrame({"phi_pie": np.linspace(0.51, 2.51, 21), "phi_x": 0}).to_csv(
+        tmp_path / "d.csv", index=False
+    )
+    arguments = ["batch", model_path("new_keynesian"), "--draws", tmp_path / "d.csv", "--lags", 2]
+    arguments += ["--outputs", "moments,autocorrelations,irf_levels", "--summary", tmp_path]
+    result = CliRunner().invoke(app, [*map(str, arguments), "--out", str(tmp_path / "out.csv")])
+    assert result.exit_code == 0, result.output
+    assert pd.read_csv(tmp_path / "out.csv")["autocorrelations.u.2"][20] == pytest.approx(0.25)
+    assert list(pd.read_csv(tmp_path / "statuses.csv").draws) == [16, 5]
+    drivers = pd.read_csv(tmp_path / "drivers.csv", index_col=[0, 1, 2])
+    assert drivers.rank_correlation["pie", "std", "phi_pie"] == pytest.approx(-1)
+    assert (tmp_path / "bands_e.png").exists()

@@ -112,7 +112,12 @@ def batch(
     method: Method = "perturbation",
     order: Order = None,
     outputs: Annotated[
-        str, Option(metavar="A,B", help="Also: irf, binding_share, accuracy.")
+        str,
+        Option(
+            metavar="A,B",
+            help="Also: irf, irf_percent, irf_levels, binding_share, accuracy, correlations, "
+            "autocorrelations, variance_decomposition, forecast_decomposition.",
+        ),
     ] = "steady_state,stochastic_steady_state,moments",
     settings: Settings = None,
     defines: Defines = None,
@@ -127,6 +132,16 @@ def batch(
     resume: Annotated[
         bool, Option("--resume", help="Go on where the same command stopped, if it did.")
     ] = False,
+    hp_filter: Annotated[
+        float | None, Option(metavar="S", help="Filter the moments; 1600 for quarters.")
+    ] = None,
+    lags: Annotated[int | None, Option(metavar="N", help="Of autocorrelations.")] = None,
+    horizons: Annotated[
+        list[int] | None, Option("--horizon", metavar="N", help="Of forecast_decomposition.")
+    ] = None,
+    summary: Annotated[
+        Path | None, Option(metavar="DIR", help="Write quantiles, bands and drivers of failure.")
+    ] = None,
     seed: Seed = 0,
     server: Server = None,
 ) -> None:
@@ -137,7 +152,7 @@ def batch(
         raise typer.BadParameter("give --start FILE or --cold, not both")
     from saddlepath.cli import batching, common
 
-    options = {
+    options: dict[str, object] = {
         "method": method,
         "order": order,
         "freeze": freeze,
@@ -146,11 +161,15 @@ def batch(
         "time_budget": time_budget,
         "seed": seed,
     }
+    analysis = {"hp_filter": hp_filter, "lags": lags, "horizons": horizons}
+    options |= {name: value for name, value in analysis.items() if value is not None}
     wanted, fixed = batching.check_arguments(out, draws, outputs), common.numbers(settings)
     with common.connected(server) as client:
         loaded = common.read(client, model, defines)
         first = client.load(start) if start else not cold
-        batching.run(loaded, draws or prior or 0, fixed, options, first, wanted, out, resume)
+        batching.run(
+            loaded, draws or prior or 0, fixed, options, first, wanted, out, resume, summary
+        )
 
 
 @app.command()
@@ -265,6 +284,21 @@ def check(
     parameters = common.numbers(settings)
     with common.connected(server) as client:
         checking.run(common.read(client, model, defines), parameters, freeze)
+
+
+@app.command()
+def replicate(
+    paper: Annotated[str, Argument(metavar="PAPER", help="The name of a paper's bundled model.")],
+    out: Annotated[Path, Option(metavar="DIR", help="For report.html and the tables as CSV.")],
+    quick: Annotated[bool, Option("--quick", help="Leave out the long solves.")] = False,
+    time_budget: TimeBudget = None,
+    start: Start = None,
+    server: Server = None,
+) -> None:
+    """Set a paper's claims and tables beside what its model gives, in an HTML report."""
+    from saddlepath.cli import replicating
+
+    replicating.run(paper, out, quick, time_budget, start, server)
 
 
 @app.command()

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from saddlepath import batch_files
-from saddlepath.cli import common, display, resuming
+from saddlepath.cli import common, display, resuming, summarizing
 from saddlepath.errors import RequestError, Status
 from saddlepath.journal import Journal, journal_path
 from saddlepath.model import Model
@@ -40,6 +40,7 @@ def run(
     outputs: list[str],
     out: Path,
     resume: bool = False,
+    summary_folder: Path | None = None,
 ) -> None:
     """`source` is a table of draws, or how many to take from the prior.
 
@@ -69,6 +70,8 @@ def run(
         )
     tally, bar, started = _Tally(source, draws.index), display.Bar(len(draws)), time.perf_counter()
 
+    summarizer = summarizing.Summarizer(model, summary_folder)
+
     def tell(news: Progress) -> None:
         bar.tell(news if news.index is None else replace(news, index=done + news.index))
 
@@ -83,7 +86,7 @@ def run(
         resuming.prepare(journal, about, resume)
         results = resuming.all_results(journal, model, rest if done < len(draws) else [])
         try:
-            counted = bar.track(tally.watch(results))
+            counted = bar.track(summarizer.watch(tally.watch(results)))
             batch_files.write_batch(out, counted, list(draws.columns), about)
         except BaseException:
             partial = batch_files.partial_path(out)
@@ -98,6 +101,7 @@ def run(
     earlier = f", after {done:,} from before" * bool(done)
     tally.show(f"{len(draws) - done:,} draws in {time.perf_counter() - started:.1f} s{earlier}")
     display.remark("note", f"wrote {out}")
+    summarizer.write()
 
 
 class _Tally:

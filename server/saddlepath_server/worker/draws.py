@@ -57,10 +57,14 @@ def _problem_with(names: list[str], model: Model) -> str | None:
 def _redone(names: list[str], model: Model) -> tuple[str, ...]:
     """Dynare would leave these assignments alone, so the user should hear of them."""
     calibration = model.calibration
+    used = {s.name for equation in model.equations for x in equation.parts for s in x.symbols}
+    # A parameter that no equation uses can only be meant to scale the shocks that it sizes.
+    twofold = used.intersection(names)
     redone = [
         name
         for name, formula in zip(calibration.settable, calibration.file_values, strict=True)
-        if name not in names and any(s.name in names for s in formula.symbols)
+        if name not in names
+        and any(s.name in (twofold if name in model.shocks else names) for s in formula.symbols)
     ]
     if not redone:
         return ()

@@ -1,0 +1,112 @@
+"""Solve a paper's cases under one reading, and judge its claims and figures."""
+
+import math
+from typing import NamedTuple
+
+import pandas as pd
+
+from saddlepath.client import Client
+from saddlepath.errors import SolveError
+from saddlepath.replication.paper import USUAL, Case, Claim, Experiment, Paper, Point, Reading, Test
+from saddlepath.solution import Solution
+
+MATCHES, NEAR = 0.05, 0.25  # relative gaps to a printed figure
+_ROUNDING = 1e-9  # of a shock's largest response
+
+
+class Finding(NamedTuple):
+    what: str
+    value: float
+    unit: str
+    sign: int
+    against: float
+    against_what: str  # empty for a constant
+
+    @property
+    def passed(self) -> bool:
+        return self.sign * (self.value - self.against) > 1e-9 * abs(self.against)
+
+
+class Judgement(NamedTuple):
+    findings: list[Finding]
+
+    @property
+    def verdict(self) -> str:
+        passed = [finding.passed for finding in self.findings]
+        return "holds" if all(passed) else "partly" if any(passed) else "fails"
+
+
+def agreement(printed: float, computed: float) -> str:
+    gap = abs(computed - printed) / abs(printed) if printed else math.inf
+    return "matches" if gap <= MATCHES else "near" if gap <= NEAR else "differs"
+
+
+class Bench:
+    def __init__(self, client: Client, paper: Paper, reading: Reading) -> None:
+        self._client, self.paper, self.reading = client, paper, reading
+        self._solutions: dict[Case, Solution] = {}
+        self._responses: dict[tuple[Case, str, float], pd.DataFrame] = {}
+
+    def solution(self, case: Case = USUAL) -> Solution:
+        key = case._replace(label="")
+        if key not in self._solutions:
+            variant = self.reading.variants.get(case.variant, case.variant)
+            model = self._client.model(self.paper.model, {"variant": variant} if variant else {})
+            draw = {**self.paper.parameters, **dict(case.parameters)}
+            # Unlike `solve`, this spares the simulation behind the warning about constraints.
+            (result,) = model.solve_many([draw], order=self.paper.order, outputs=["solution"])
+            if result.solution is None:
+                raise SolveError(result.status, result.message)
+            self._solutions[key] = result.solution
+        return self._solutions[key]
+
+    def unit(self, variable: str) -> str:
+        return "bp" if variable in self.paper.rates.split() else "%"
+
+    def name(self, variable: str) -> str:
+        return self.solution().model.long_names.get(variable, variable)
+
+    def scaled(self, deviations: pd.DataFrame, rest: "pd.Series[float]") -> pd.DataFrame:
+        """In each variable's `unit`. Rounding errors become zero, so that they have no sign."""
+        bases = {x: abs(rest[self.paper.per_cent_of.get(x, x)]) for x in deviations.columns}
+        scale = {x: 0.01 if self.unit(x) == "bp" else base or math.nan for x, base in bases.items()}
+        noise = deviations.abs() < _ROUNDING * deviations.abs().max().median()
+        return 100 * deviations.mask(noise, 0.0) / pd.Series(scale)
+
+    def response(self, shock: str, size: float, case: Case = USUAL) -> pd.DataFrame:
+        if (case, shock, size) not in self._responses:
+            solution = self.solution(case)
+            deviations = solution.irf(shock, self.paper.horizon, size=size)
+            self._responses[case, shock, size] = self.scaled(deviations, solution.steady_state)
+        return self._responses[case, shock, size]
+
+    def judge(self, experiment: Experiment, claim: Claim) -> Judgement:
+        return Judgement([self._find(experiment, test) for test in claim.tests])
+
+    def _find(self, experiment: Experiment, test: Test) -> Finding:
+        point, other = test.point, test.other
+        against, against_what = other, ""
+        if isinstance(other, Point):
+            # Name only what sets it apart.
+            parts = zip(self._describe(other), self._describe(point), strict=True)
+            against_what = ", ".join(x for x, own in parts if x and x != own)
+            against = self._value(experiment, other)
+        assert not isinstance(against, Point)
+        what, value = ", ".join(filter(None, self._describe(point))), self._value(experiment, point)
+        return Finding(what, value, self.unit(point.variable), test.sign, against, against_what)
+
+    def _value(self, experiment: Experiment, point: Point) -> float:
+        path = self.response(experiment.shock, experiment.size, point.case)[point.variable]
+        if point.when is None:
+            return float(path.min())
+        return float(
+            path[list(point.when)].sum() if isinstance(point.when, range) else path[point.when]
+        )
+
+    def _describe(self, point: Point) -> tuple[str, str, str]:
+        period, when = self.paper.period, point.when
+        if isinstance(when, range):
+            time = f"sum of {period}s {when[0]}–{when[-1]}"
+        else:
+            time = "trough" if when is None else f"{period} {when}"
+        return point.variable, point.case.label, time
