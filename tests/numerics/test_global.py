@@ -100,7 +100,7 @@ def test_an_equation_holds_in_expectation_as_a_whole(model_from):
 
 
 def test_four_states_and_two_constraints(client):
-    solution = client.model(model_path("two_countries")).solve(method="global")
+    solution = client.model(model_path("two_countries")).solve(method="global", tolerance=1e-4)
     path, shares = solution.simulate(2000), solution.binding_share
     assert solution.accuracy.mean_log10.max() < -4
     assert 0.05 < shares["mu1"] == pytest.approx(shares["mu2"], abs=0.015)  # they are symmetric

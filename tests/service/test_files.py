@@ -25,11 +25,14 @@ def test_a_saved_solution_simulates_identically(client, tmp_path, options):
     assert [path.name for path in tmp_path.iterdir()] == ["kept"]
 
 
-@pytest.mark.parametrize("name", ["perturbation", "global", "global_with_state"])
-def test_solutions_in_format_1_still_open(client, name):
+@pytest.mark.parametrize(
+    "name",
+    ["1_perturbation", "1_global", "1_global_with_state", "2_splines", "2_smolyak", "2_network"],
+)
+def test_solutions_in_every_format_still_open(client, name):
     """These files are never regenerated: users hold others like them."""
-    solution = client.load(STORED / f"solution_1_{name}.npz")
-    expected = pd.read_csv(STORED / f"solution_1_{name}.csv", index_col=0)
+    solution = client.load(STORED / f"solution_{name}.npz")
+    expected = pd.read_csv(STORED / f"solution_{name}.csv", index_col=0)
     shocks = expected[solution.model.shocks]
     np.testing.assert_allclose(
         solution.simulate(shocks=shocks), expected[solution.model.variables], 1e-8, 1e-11
