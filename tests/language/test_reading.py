@@ -120,6 +120,19 @@ def test_leads_and_lags_of_hundreds_of_periods():
     assert {"y(-699)", "e(-599)"} <= model.lag_names.keys()
 
 
+def test_timing_may_be_declared_after_the_model():
+    late = small(equation="y(+1) = a*y + e;", after="predetermined_variables y;")
+    assert late.equations[0].residual is small().equations[0].residual
+
+
+def test_after_steady_a_variable_means_its_steady_state():
+    shocks = "steady; shocks; var e; stderr y/100; end;"
+    model = small(after="steady_state_model; y = 4*a; end;" + shocks)
+    assert file_value(model.calibration.shock_std[0]) == 0.02
+    with pytest.raises(ModelError, match="'y' means its steady state"):
+        small(after="initval; y = 1; end;" + shocks)
+
+
 def test_a_linear_model_must_be_linear():
     with pytest.raises(ModelError, match="declared linear"):
         read("var y; model(linear); y = y(-1)^2; end;")
@@ -151,6 +164,7 @@ def test_values_are_those_in_force_at_the_first_stoch_simul():
         'a = 0\n@#for (i, s) in [1, 2]*["x"]\n + @{i*length(s + "y")}\n@#endfor\n;': 6,
         "@#define f(x) = 2*x\na = @{sum([f(i) for i in [i in 1:4 when mod(i, 2) == 0]])};": 12,
         '@#ifndef v\n@#define v = "B"\n@#endif\na = @{(real)(v in ["C"]) + ([4,5] - [4])[1]};': 5,
+        "a = @{(real) (1 == true) + length([1]|[2, 2]) + [4, 5][2:2]};": 7,
     }.items(),
 )
 def test_macros(macros, expected):

@@ -48,13 +48,15 @@ class CalibrationReader:
         self.helpers: dict[str, Statement] = {}  # where MATLAB's own variables are assigned
         self.unknown: dict[Expr, FromMatlab] = {}  # values that matter only if the model uses them
         self.unchecked = False
+        # After `steady`, a variable stands for its steady state; absent ones are found by search.
+        self._settled: dict[str, Expr] | None = None
         self._closed_form: list[Statement] | None = None
         self.history: dict[str, float] = {}
         self._std: dict[str, Expr] = {}
         self._pairs: dict[tuple[str, str], tuple[str, Expr]] = {}  # covariance or correlation
 
     def expression(self, statement: Statement, tree: Any) -> Expr:
-        return self._expression(statement, tree, self._values)
+        return self._expression(statement, tree, self._values, settled=self._settled)
 
     def in_matlab(self, statement: Statement, tree: Any) -> Expr:
         """As `expression`, but MATLAB's variables hide the file's."""
@@ -89,6 +91,7 @@ class CalibrationReader:
         """Returns the entries whose first guess only MATLAB could give."""
         skipped = []
         for statement in body:
+            self._settled = None
             name, tree = statement.parse("assignment").children
             if name in self._declarations.deterministic:
                 self.set_parameter(str(name), self.expression(statement, tree))
@@ -113,7 +116,9 @@ class CalibrationReader:
             else:
                 self.set_parameter(str(name), value)
 
-    def read_histval(self, body: Iterable[Statement]) -> None:
+    def read_histval(self, body: Iterable[Statement]) -> list[Statement]:
+        """Returns the entries whose value we cannot know."""
+        skipped = []
         for statement in body:
             name, date, tree = statement.parse("history_entry").children
             self._declarations.expect(statement, name, Kind.VARIABLE, Kind.SHOCK)
@@ -121,14 +126,20 @@ class CalibrationReader:
             if period is None or period > 0 or not period.is_integer():
                 raise statement.error("histval takes periods 0, -1, -2 and so on", name)
             key = f"{name}({period:.0f})" if period else str(name)
-            self.history[key] = file_value(self.expression(statement, tree))
+            try:
+                self.history[key] = file_value(self.expression(statement, tree))
+            except FromMatlab:
+                skipped.append(statement)
+        return skipped
 
     def read_closed_form(self, body: Iterable[Statement]) -> None:
         self._closed_form = [*(self._closed_form or []), *body]
 
-    def run_steady(self) -> None:
+    def run_steady(self, keeps_result: bool) -> None:
         """After `steady`, later lines see the parameters that `steady_state_model` sets."""
-        after, _ = self._run_closed_form()
+        after, assigned = self._run_closed_form()
+        if keeps_result:
+            self._settled = {name: after[name] for name in assigned}
         for name in self._declarations.of_kind(Kind.PARAMETER):
             if name in after:
                 self._values[name] = after[name]
@@ -259,6 +270,7 @@ class CalibrationReader:
         tree: Any,
         values: Mapping[str, Expr],
         assigned: set[str] | None = None,
+        settled: Mapping[str, Expr] | None = None,
     ) -> Expr:
         def resolve(statement: Statement, name: Token, lists: list[list[Expr]]) -> Expr | None:
             kind = self._declarations.kinds.get(name)
@@ -268,6 +280,13 @@ class CalibrationReader:
                 raise statement.error(f"'{name}' takes no lead, lag or index here", name)
             if kind is Kind.VARIABLE and assigned is not None and name not in assigned:
                 raise statement.error(f"'{name}' is used before this block assigns it", name)
+            if kind is Kind.VARIABLE and settled is not None:
+                if name not in settled:
+                    cause = f"after steady, '{name}' means its steady state, which is known here"
+                    raise FromMatlab(
+                        f"{cause} only from steady_state_model", statement.locate(name)
+                    )
+                return settled[name]
             if name in values:
                 return values[name]
             if kind is Kind.PARAMETER:

@@ -26,6 +26,7 @@ _TRAITS = {
     "log_trend_var": ("log_growth_factor",),
 }
 _RESERVED = {"var", "varexo", "parameters", "model", "end", "steady_state", *FUNCTIONS}
+_RESERVED -= {"erfc", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"}  # free in Dynare 5
 
 
 class Declarations:

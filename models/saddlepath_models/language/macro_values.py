@@ -74,13 +74,26 @@ def _product(left: list[Any], right: list[Any]) -> list[Any]:
     return [a + b for a, b in itertools.product(*flat)]
 
 
+def _same(left: Any, right: Any) -> bool:
+    """Unlike in Python, true is not 1."""
+    return type(left) is type(right) and left == right
+
+
+def _union(left: list[Any], right: list[Any]) -> list[Any]:
+    items = list(left)
+    for item in right:
+        if item not in items:
+            items.append(item)
+    return items
+
+
 _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
     ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
+    "==": _same,
+    "!=": lambda a, b: not _same(a, b),
 }
 _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -93,7 +106,7 @@ _ON_ARRAYS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
     "-": lambda a, b: [x for x in a if x not in b],
     "*": _product,
-    "|": lambda a, b: a + [x for x in b if x not in a],
+    "|": _union,
     "&": lambda a, b: [x for x in b if x in a],
 }
 _FROM_MATH = "exp log log10 sin cos tan asin acos atan sqrt cbrt floor ceil trunc erf erfc gamma"
@@ -145,14 +158,13 @@ def _cast(kind: str, value: Any) -> Any:
 
 
 def _index(container: Any, positions: list[Any]) -> Any:
-    single = len(positions) == 1 and not isinstance(positions[0], list)
     flat = [i for part in positions for i in (part if isinstance(part, list) else [part])]
     if any(i != int(i) or not 1 <= i <= len(container) for i in flat):
         raise ValueError(f"an index must be a whole number from 1 to {len(container)}")
     items = [container[int(i) - 1] for i in flat]
     if isinstance(container, str):
         return "".join(items)
-    return items[0] if single else items
+    return items[0] if len(items) == 1 else items
 
 
 def _span(start: float, *rest: float) -> list[float]:
@@ -233,10 +245,13 @@ class Evaluator:
             case "binary":
                 left, right = value(0), value(2)
                 if isinstance(left, list) and isinstance(right, list) and parts[1] in "-|&":
-                    self.spend(len(left) * len(right) // 100)
+                    self.spend((len(left) + len(right) * (parts[1] == "|")) * len(right) // 100)
                 return _binary(left, parts[1], right)
             case "contains":
-                return value(0) in value(1)
+                item, items = value(0), value(1)
+                if isinstance(items, str):
+                    return item in items
+                return item in items and any(_same(item, x) for x in items)
             case "span":
                 return _span(*map(value, range(len(parts))))
             case "cast":

@@ -37,7 +37,12 @@ def read_model(
     """Read `files[name]`; the other entries are the files that it may include."""
     source = expand(name, files, defines or {})
     try:
-        return _Reader(source).read()
+        reader = _Reader(source, set())
+        reader.scan()
+        if reader.late_timing:  # the equations were read before their timing was known
+            reader = _Reader(source, reader.declarations.predetermined)
+            reader.scan()
+        return reader.finish()
     except RecursionError:
         raise ModelError(
             "the model's expressions are nested too deeply", source.locate(0)
@@ -45,10 +50,11 @@ def read_model(
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, predetermined: set[str]) -> None:
         self.source = source
         self.scanner = Scanner(source)
         self.declarations = Declarations()
+        self.declarations.predetermined, self.late_timing = predetermined, False
         self.equations = EquationReader(self.declarations)
         self.calibration = CalibrationReader(self.declarations)
         self.estimation = EstimationReader(self.declarations, self.calibration)
@@ -61,7 +67,7 @@ class _Reader:
         self.homotopy: list[Statement] = []
         self.estimator: Statement | None = None
 
-    def read(self) -> Model:
+    def scan(self) -> None:
         while (word := self.scanner.next_word()) is not None:
             assigns = self.scanner.at_assignment()
             if assigns and word in self.declarations.kinds and not self.scanner.on_matlab_line:
@@ -73,6 +79,8 @@ class _Reader:
                 self._command(self.scanner.statement())
             else:
                 self._matlab(self.scanner.matlab())
+
+    def finish(self) -> Model:
         if self.model_block is None:
             raise ModelError("the file has no model block", self.source.locate(0))
         if self.endval:
@@ -131,7 +139,8 @@ class _Reader:
             case "homotopy_setup":
                 self.homotopy = body
             case "histval":
-                self.calibration.read_histval(body)
+                for statement in self.calibration.read_histval(body):
+                    self.notices.doubt("skipped a past value that only MATLAB knows", statement)
             case "endval":
                 self.endval += body
             case _:
@@ -152,8 +161,7 @@ class _Reader:
             case _ if word in commands.REFUSED:
                 raise statement.error(f"{word}: {commands.REFUSED[word]}")
             case "predetermined_variables":
-                if self.model_block:
-                    raise statement.error("predetermined_variables must precede the model block")
+                self.late_timing |= self.model_block is not None
                 self.declarations.predetermined.update(
                     self.declarations.listed_variables(statement)
                 )
@@ -185,7 +193,7 @@ class _Reader:
         if self.homotopy and options.get("homotopy_mode", "0") != "0":
             self.calibration.run_homotopy(self.homotopy)
             self.homotopy = []
-        self.calibration.run_steady()
+        self.calibration.run_steady(keeps_result=statement.word.lower() == "steady")
 
     def _stoch_simul(self, statement: Statement) -> None:
         if self.estimator:
