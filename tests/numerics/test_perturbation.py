@@ -90,7 +90,13 @@ def test_perfectly_correlated_and_impossible_shocks(model_from):
 def test_collinear_equations_are_named(model_from):
     model = model_from("""var x y z; varexo e; model; [name='one'] x + y = z;
         [name='two'] 2*x + 2*y = 2*z; z = 0.5*z(-1) + e; end;""")
-    with pytest.raises(sp.SolveError, match=r"'(one|two)', '(one|two)' are collinear"):
+    with pytest.raises(sp.SolveError, match=r"'(one|two)', '(one|two)' are collinear.*\(lines"):
+        model.solve()
+
+
+def test_an_explosive_process_is_named(model_from):
+    model = model_from("var k z; varexo e; model; k = 0.5*k(-1) + z; z = 1.2*z(-1) + e; end;")
+    with pytest.raises(sp.SolveError, match=r"modulus 1\.2 and mostly move z$"):
         model.solve()
 
 

@@ -21,10 +21,13 @@ def blanchard_kahn(
     now[np.arange(states), states + expansion.lagged] = 1
     later[states:, states + expansion.forward] = jacobian.forward
     now[states:] = -np.hstack([jacobian.lagged, jacobian.current])
-    exogenous = np.abs(np.linalg.eigvals(driver_transition))
-    explosive = np.sort(exogenous[exogenous > UNIT_ROOT])
+    exogenous, directions = np.linalg.eig(driver_transition)
+    outside = np.abs(exogenous) > UNIT_ROOT
+    explosive = np.sort(np.abs(exogenous[outside]))
+    weights = np.abs(directions[: len(space.processes), outside]).sum(1)
+    processes = _heaviest(list(space.processes), weights, 0.3)
     if not count:
-        return _no_stable(explosive, []) if len(explosive) else np.zeros((0, 0))
+        return _no_stable(explosive, processes) if len(explosive) else np.zeros((0, 0))
     if singular := _singularity(space, now, later):
         return singular
 
@@ -37,7 +40,7 @@ def blanchard_kahn(
     excess = stable - states - len(explosive)  # Dynare counts the processes' roots too
     if excess < 0:
         roots = np.append(moduli[stable:states], explosive)
-        return _no_stable(roots, _loading(space, now, later, moduli[stable:states]))
+        return _no_stable(roots, processes + _loading(space, now, later, moduli[stable:states]))
     if excess > 0:
         roots = moduli[states:stable]
         cause = (
@@ -49,7 +52,7 @@ def blanchard_kahn(
     on_states = basis[:states, :states]
     if len(explosive) or (states and np.linalg.cond(on_states) > 1e9):
         cause = "the rank condition fails: the stable roots do not belong to the states"
-        return Verdict(Status.INDETERMINATE, cause)
+        return Verdict(Status.INDETERMINATE, cause + _blame(explosive, processes) * bool(processes))
     return np.linalg.solve(on_states.T, basis[states + expansion.forward, :states].T).T
 
 
@@ -84,8 +87,10 @@ def _singularity(space: StateSpace, now: Floats, later: Floats) -> Verdict | Non
     states = len(space.lagged)
     names = [f"'{space.model.equations[row].name}'" for row in space.rows]
     equations = ", ".join(_heaviest(names, np.abs(left[states:, -1]), 1e-3))
+    places = [str(space.model.equations[row].location.line) for row in space.rows]
+    lines = ", ".join(_heaviest(places, np.abs(left[states:, -1]), 1e-3))
     variables = ", ".join(_heaviest(list(space.unknowns), np.abs(right[-1, states:]), 1e-3))
     cause = (
         f"the linearised model is singular: {equations} are collinear, and leave {variables} free"
     )
-    return Verdict(Status.INDETERMINATE, cause)
+    return Verdict(Status.INDETERMINATE, f"{cause} (lines {lines})")
