@@ -53,7 +53,7 @@ def report_gaps(solution: sp.Solution, theirs: dict) -> pd.Series:
     ours = report.tables([name for name in ("moments", "irf") if name in report.names])
     names = theirs["reported"].split()
     if "moments" in ours and np.size(theirs.get("std")) == len(names):
-        std = pd.Series(np.ravel(theirs["std"]), names).dropna()
+        std = pd.Series(np.ravel(theirs["std"]), names).replace(np.inf, np.nan).dropna()
         # Dynare reports a variance below 1e-10 as zero, and sums filtered moments over a grid.
         gap = (ours["moments"]["std"][std.index] - std).abs() / (std + 1e-3 * std.max() + 1e-9)
         gaps |= (gap[std > 1e-5] * TOLERANCE / MOMENT_TOLERANCE).add_prefix("std of ").to_dict()

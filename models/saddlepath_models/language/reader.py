@@ -199,6 +199,9 @@ class _Reader:
         if self.estimator:
             notice = "Dynare's stoch_simul would use these estimates, and we use the file's values"
             self.notices.doubt(notice, self.estimator)
+        if self.matlab.uncertain:
+            notice = "took this stoch_simul as the first, though MATLAB decides whether it runs"
+            self.notices.doubt(notice, statement)
         if self.homotopy:
             notice = "skipped homotopy_setup, since no steady has the option homotopy_mode"
             self.notices.doubt(notice, self.homotopy[0])
