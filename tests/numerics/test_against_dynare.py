@@ -6,6 +6,8 @@ import pytest
 
 from support import model_path, recorded
 
+pytestmark = pytest.mark.optimised
+
 MODELS = [
     "interbank_default",
     "awkward_timing",

@@ -12,6 +12,8 @@ import saddlepath as sp
 from references import EXPLOSIVE_WHEN_BINDING, distance_from_reference
 from support import model_path
 
+pytestmark = pytest.mark.optimised
+
 
 @pytest.fixture(scope="module")
 def solved(client):

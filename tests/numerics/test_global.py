@@ -9,6 +9,8 @@ import saddlepath as sp
 from saddlepath_models import library
 from support import model_path
 
+pytestmark = pytest.mark.optimised
+
 
 @pytest.mark.parametrize("parameters", [{}, {"alpha": 0.6, "sigma": 0.15, "rho": 0.5}])
 def test_growth_has_its_closed_form(client, parameters):

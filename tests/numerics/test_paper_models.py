@@ -60,16 +60,6 @@ def last_digit(figure):
 
 
 @pytest.fixture(scope="module")
-def client(own_environment):
-    """Thirty rules each run a few times, so unoptimised machine code halves the time."""
-    flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XLA_FLAGS", flags)
-        with sp.connect() as connected:
-            yield connected
-
-
-@pytest.fixture(scope="module")
 def solved(client):
     """A case is a model's name, or NAME-VARIANT."""
 

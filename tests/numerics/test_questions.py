@@ -6,6 +6,8 @@ from scipy.stats import norm
 
 import saddlepath as sp
 
+pytestmark = pytest.mark.optimised
+
 METHODS = ["perturbation", "piecewise", "global"]
 # Nothing looks ahead, so the piecewise and the global solution are both exact for y and x.
 FLOOR = """var y x; varexo e; parameters rho floor; rho = 0.8; floor = -0.5;
