@@ -29,10 +29,10 @@ MODES = ("usmodel_mode", "usmodel_shock_decomp_mode")
 FILE_SAMPLE, PAPER_SAMPLE = 1, 71  # first_obs: from 1947, and from 1965 with a year of presample
 
 ESTIMATION = """
-started = [cputime, time];
+options_.console_mode = 1; started = [cputime, time];
 estimation(datafile=usmodel_data, mode_file=our_mode, mode_compute=0, first_obs={first},
   presample=4, lik_init=2, mh_replic={draws}, mh_nblocks=1, mh_jscale=0.3, mh_drop=0.1,
-  nograph, nodiagnostic, plot_priors=0) dy;
+  nobs={count}, nograph, nodiagnostic, plot_priors=0) dy;
 spent_{first}_{draws} = [cputime, time] - started;
 verbatim;
 options_.qz_criterium = 1 + 1e-6; b = bayestopt_; points = load('points.mat').points;
@@ -78,8 +78,9 @@ def main(folder: Path, scratch: Path, draws: int, dynare_draws: int) -> None:
     mode = {"xparam1": found.mode.to_numpy()[:, None], "hh": found.hessian.to_numpy()}
     scipy.io.savemat(scratch / "our_mode.mat", mode)
     text = file.read_text(encoding="latin-1").partition("\nestimation(")[0]
-    text += ESTIMATION.format(first=FILE_SAMPLE, draws=0)
-    text += ESTIMATION.format(first=PAPER_SAMPLE, draws=dynare_draws)
+    for first, length in ((FILE_SAMPLE, 0), (PAPER_SAMPLE, dynare_draws)):
+        count = len(found.posterior.data) + PAPER_SAMPLE - first
+        text += ESTIMATION.format(first=first, count=count, draws=length)
     dynare = run_dynare(text, CHAIN.format(draws=dynare_draws), None, 36_000, scratch / "m.mod")
     for first, ours in heights.items():
         table = pd.DataFrame({"Saddlepath": ours, "Dynare": dynare[f"heights_{first}"]})

@@ -7,14 +7,18 @@ from collections.abc import Sequence
 import pandas as pd
 
 _YEAR = r"(?P<year>\d{3,4})"
+_MONTH = r"(?P<part>0?[1-9]|1[0-2])"
 _GAP = r"[\s:/._-]*"
 _FORMS = [
     ("Q", re.compile(rf"{_YEAR}{_GAP}Q(?P<part>0?[1-4])")),
     ("Q", re.compile(rf"Q(?P<part>[1-4]){_GAP}{_YEAR}")),
-    ("M", re.compile(rf"{_YEAR}{_GAP}M(?P<part>0?[1-9]|1[0-2])")),
+    ("M", re.compile(rf"{_YEAR}{_GAP}M{_MONTH}")),
     ("Y", re.compile(rf"{_YEAR}(?:\.0|Y|A)?")),
     ("Q", re.compile(rf"{_YEAR}[:/.-](?P<part>0?[1-4])")),
-    ("M", re.compile(rf"{_YEAR}[:/-](?P<part>0?[1-9]|1[0-2])(?:[/-](?P<day>\d\d?)(?:[ T].*)?)?")),
+    ("M", re.compile(rf"{_YEAR}[:/-]{_MONTH}(?:[/-](?P<day>\d\d?)(?:[ T].*)?)?")),
+    # Only one order of day and month gives each row a month of its own.
+    ("M", re.compile(rf"(?P<day>\d\d?)[/.-]{_MONTH}[/.-]{_YEAR}")),
+    ("M", re.compile(rf"{_MONTH}[/.-](?P<day>\d\d?)[/.-]{_YEAR}")),
 ]
 
 
@@ -31,7 +35,7 @@ def periods_of(labels: Sequence[object]) -> pd.PeriodIndex | None:
         per_year = {"Y": 1, "Q": 4, "M": 12}[frequency]
         ordinals = [(int(x["year"]) - 1970) * per_year + int(x.get("part", 1)) - 1 for x in found]
         if any(x.get("day") for x in found) and len(set(ordinals)) < len(set(texts)):
-            return None  # days or weeks
+            continue  # days, or the other order
         periods = pd.PeriodIndex.from_ordinals(ordinals, freq=frequency)
         for coarser, months in (("Y", 12), ("Q", 3)) if frequency == "M" else ():
             if len({x % months for x in ordinals}) == 1:  # each is named by one of its months

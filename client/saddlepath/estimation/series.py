@@ -54,6 +54,12 @@ def read_series(data: Data, names: Iterable[str], required: bool = True) -> pd.D
     series = pd.DataFrame(columns, pd.RangeIndex(1, len(frame) + 1, name="period"))
     others = {x.casefold(): frame.iloc[:, i] for i, x in enumerate(headings) if not matches[i]}
     dates = _dates(others, place, first=headings[0].casefold())
+    for heading in filter(_DATE_HEADING.fullmatch, others if dates is None else ()):
+        if heading and not pd.api.types.is_numeric_dtype(others[heading]):
+            notice = (
+                f"{place}: '{heading}' holds no dates like 1389Q1, so the first row is the oldest"
+            )
+            warnings.warn(notice, SolutionWarning, stacklevel=2)
     return series if dates is None else _in_order(series.set_axis(dates), place)
 
 

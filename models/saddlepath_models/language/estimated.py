@@ -55,6 +55,7 @@ class EstimationReader:
         self._error_std: dict[str, Expr] = {}
         self._error_pairs: dict[tuple[str, ...], tuple[str, Expr]] = {}
         self._estimated_errors: dict[str, tuple[str, ...]] = {}
+        self._covarying: dict[str, Statement] = {}
         self._trends: dict[str, Expr] = {}
         self._options: dict[str, float] | None = None
         self._notices: dict[str, str] = {}
@@ -106,6 +107,8 @@ class EstimationReader:
             tree = statement.parse("shock_entry")
             names = tuple(str(x) for x in tree.children if isinstance(x, Token)) or names
             if statement not in left:
+                if tree.data == "covariance":
+                    self._covarying |= dict.fromkeys(names, statement)
                 continue
             with self._deferring_faults():
                 value = self._calibration.expression(statement, tree.children[-1])
@@ -124,6 +127,9 @@ class EstimationReader:
             )
 
     def finish(self, model: Model) -> Estimation:
+        for name in sorted(self._covarying.keys() & self._priors.keys()):
+            notice = "as the deviations are estimated this keeps its correlation, and in Dynare its"
+            self._notice(f"{notice} covariance; write it with corr", self._covarying[name])
         parameters = [Symbol(Kind.PARAMETER, name) for name in model.parameters]
         final = dict(zip(parameters, model.calibration.parameters, strict=True))
         std = dict(self._error_std)
