@@ -48,7 +48,7 @@ PAPER = Paper(
     [Reading("Default", "", {})],
     [Experiment("Income rises", "e", 1, "y_T", CLAIMS)],
     [Table("levels", "", "", [Entry("y_T", x, level("y_T")) for x in (1.02, 1.2, 2)])],
-    Switching({}, "", "e", -2, "c b"),
+    Switching({}, "", "mu", 2, "c b"),
 )
 
 
@@ -86,9 +86,11 @@ def test_a_paper_names_only_what_its_model_has(client, paper):
     model, setting = client.model(paper.model), paper.switching
     tests = [test for x in paper.experiments for claim in x.claims for test in claim.tests]
     points = [x for test in tests for x in (test.point, test.other) if isinstance(x, Point)]
-    shown = " ".join([paper.rates, setting.shown, *(x.shown for x in paper.experiments)])
+    shown = " ".join(
+        [paper.rates, setting.bounded, setting.shown, *(x.shown for x in paper.experiments)]
+    )
     assert {*shown.split(), *(x.variable for x in points)} <= set(model.variables)
-    assert {setting.shock, *(x.shock for x in paper.experiments)} <= set(model.shocks)
+    assert {x.shock for x in paper.experiments} <= set(model.shocks)
     assert {*paper.parameters, *setting.parameters} <= set(model.settable)
 
 

@@ -1,6 +1,7 @@
 """Solve a paper's cases under one reading, and judge its claims and figures."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
@@ -79,6 +80,17 @@ class Bench:
             deviations = solution.irf(shock, self.paper.horizon, size=size)
             self._responses[case, shock, size] = self.scaled(deviations, solution.steady_state)
         return self._responses[case, shock, size]
+
+    @cached_property
+    def switching_impulse(self) -> tuple[str, float]:
+        """The shock, and its signed size, that drives a constraint furthest towards a switch."""
+        setting = self.paper.switching
+        (result,) = self.solution().model.solve_many([setting.parameters], order=1, outputs=["irf"])
+        if result.irf is None:
+            raise SolveError(result.status, result.message)
+        paths = pd.DataFrame(result.irf.xs(setting.bounded, axis=1, level="variable"))
+        shock = str(paths.abs().max().idxmax())
+        return shock, -math.copysign(setting.size, max(paths[shock], key=abs))
 
     def judge(self, experiment: Experiment, claim: Claim) -> Judgement:
         return Judgement([self._find(experiment, test) for test in claim.tests])

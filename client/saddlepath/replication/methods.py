@@ -61,14 +61,15 @@ def run(bench: Bench, method: str, tell: Callable[[object], None], **options: An
 
 
 def _measured(bench: Bench, solution: Solution) -> Run:
-    setting, rest, moments = bench.paper.switching, solution.steady_state, solution.moments()
+    rest, moments = solution.steady_state, solution.moments()
     gaps = {"mean": moments["mean"] - rest, "std": moments["std"]}
     gaps["stochastic_steady_state"] = solution.stochastic_steady_state - rest
     gaps |= {x: moments[x] for x in ("mean_se", "std_se") if x in moments}
     scaled = bench.scaled(pd.DataFrame(gaps).T, rest).T
     numbers = {str(name): column for name, column in scaled.items()}
     numbers["binding_share"] = 100 * solution.binding_share
-    response = solution.irf(setting.shock, bench.paper.horizon, size=setting.size)
+    shock, size = bench.switching_impulse
+    response = solution.irf(shock, bench.paper.horizon, size=size)
     errors = solution.accuracy["mean_log10"]
     return Run("ok", [], math.nan, errors, solution, numbers, bench.scaled(response, rest))
 
@@ -165,6 +166,9 @@ def _add_numbers(page: Page, bench: Bench, solved: dict[str, Run]) -> None:
     page.text("Simulated moments come with their standard errors; the rest are exact.", kind="note")
     paths = {label: x.response for label, x in solved.items() if x.response is not None}
     page.add(tag("h3", "A large shock"))
-    caption = f"Responses to {shock_text(setting.shock, setting.size)}, from rest."
+    caption = (
+        f"Responses to {shock_text(*bench.switching_impulse)}, the shock that moves "
+        f"`{setting.bounded}` furthest towards its bound. Each method begins at its own rest."
+    )
     page.figure(plot_responses(bench, paths, setting.shown), caption)
     page.keep("methods_responses", pd.concat(paths, names=["method"]).reset_index())

@@ -81,8 +81,8 @@ class Switching(NamedTuple):
 
     parameters: Mapping[str, float]
     note: str
-    shock: str
-    size: float
+    bounded: str  # a variable that falls to its bound; the plotted shock lowers it most
+    size: float  # of that shock, in standard deviations
     shown: str
 
 

@@ -19,6 +19,7 @@ def plot_responses(bench: Bench, paths: Mapping[str, pd.DataFrame], shown: str) 
     figure = plots.plot_paths({k: x[list(names)] for k, x in paths.items()}, "", names)
     figure.supxlabel(bench.paper.period.capitalize(), fontsize=9)
     figure.set_size_inches(11, 0.9 * figure.get_figheight())
+    figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.08)
     for axes in figure.axes:
         axes.title.set_fontsize(9 if len(axes.get_title()) < 42 else 8)
         axes.axhline(0, color="black", linewidth=0.6, zorder=1)

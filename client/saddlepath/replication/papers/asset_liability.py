@@ -36,7 +36,7 @@ PAPER = Paper(
     period="quarter",
     rates="pie r r_ib",
     readings=[
-        Reading("Default", "interbank default is exogenous, as in the paper's equations", {}),
+        Reading("Baseline", "interbank default is exogenous, as in the paper's equations", {}),
         Reading(
             "endogenous_default",
             "banks choose it, as the paper's results need",
@@ -114,7 +114,7 @@ PAPER = Paper(
     switching=Switching(
         {"shock_scale": 0.15},
         "Surprises in inflation move the entrepreneurs' multiplier sharply.",
-        "e_m",
+        "s_e",
         3,
         "y inv loans d kb r_ib",
     ),

@@ -49,7 +49,7 @@ PAPER = Paper(
     period="quarter",
     rates="pie r_d",
     readings=[
-        Reading("Default", "oil revenue pays for public spending, as a levy on savers", {}),
+        Reading("Baseline", "oil revenue pays for public spending, as a levy on savers", {}),
         Reading(
             "oil_windfall", "oil adds to the supply of goods and lowers taxes", {"": "oil_windfall"}
         ),
@@ -142,7 +142,7 @@ PAPER = Paper(
     switching=Switching(
         {"shock_scale": 0.05, "beta_i": 0.984},
         "The paper's own shocks make sense only at first order.",
-        "e_wd",
+        "psi",
         3,
         "c inv y loans b_h pie",
     ),

@@ -85,7 +85,7 @@ PAPER = Paper(
     parameters={"shock_scale": 1},
     rates="pie r r_ib delta_d",
     readings=[
-        Reading("Default", "the paper's equations, closed", {}),
+        Reading("Baseline", "the paper's equations, closed", {}),
         Reading(
             "repo", "with the central-bank lending that the paper's text relies on", {"": "repo"}
         ),
@@ -190,6 +190,6 @@ PAPER = Paper(
         ),
     ],
     switching=Switching(
-        {}, "Its shocks are a tenth of the paper's.", "e_ae", -2, "y c invest pie loans delta_d"
+        {}, "Its shocks are a tenth of the paper's.", "s_E", 2, "y c invest pie loans delta_d"
     ),
 )

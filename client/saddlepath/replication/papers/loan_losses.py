@@ -56,7 +56,7 @@ PAPER = Paper(
     rates="defr",
     per_cent_of={"netprof": "eqb"},
     readings=[
-        Reading("Default", "in AT, inputs yield output a quarter later, as in BM", {}),
+        Reading("Baseline", "in AT, inputs yield output a quarter later, as in BM", {}),
         Reading("same_quarter", "in AT, they yield it at once", {"AT": "AT_same_quarter"}),
     ],
     experiments=[
@@ -117,7 +117,7 @@ PAPER = Paper(
     switching=Switching(
         {"om_lo": 0.601, "shock_scale": 0.03},
         "The practice is BM, and in good times nobody defaults.",
-        "e_g",
+        "defr",
         3,
         "y c invest infl defr eqb",
     ),

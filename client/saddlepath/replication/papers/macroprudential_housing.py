@@ -44,7 +44,7 @@ PAPER = Paper(
     period="year",
     horizon=15,
     rates="pi_y r_l npl share_s",
-    readings=[Reading("Default", "the paper's equations, repaired", {})],
+    readings=[Reading("Baseline", "the paper's equations, repaired", {})],
     experiments=[
         Experiment(
             "The taste for housing rises",
@@ -134,7 +134,7 @@ PAPER = Paper(
     switching=Switching(
         {"npl_ss": 0.02, "beta_bl": 0.86},
         "At the paper's default share of 18% the limits always bind.",
-        "e_lti_bl",
+        "psi_bl",
         3,
         "y q c_bh c_bl l_bh l_bl",
     ),
