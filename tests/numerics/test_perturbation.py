@@ -149,3 +149,14 @@ def test_several_hundred_variables(model_from):
         shocks; var e = 1; end;""")
     impact = model.solve().irf("e", 1).loc[1]
     assert impact.p200 == pytest.approx(1 / (1 - 0.8 * 0.5) / (1 - 0.8 * 0.9))
+
+
+def test_a_zero_that_is_off_by_rounding_sets_no_scale(model_from):
+    model = model_from("""var c b premium y; varexo e; parameters noise; noise = 0;
+        model;
+          1/c = (1 + premium)/c(+1); c + b/1.02 = y + b(-1); premium = -0.1*b*c; y = 1 + e;
+        end;
+        steady_state_model; b = noise; premium = 0; c = 1; y = 1; end;
+        shocks; var e; stderr 0.01; end;""")
+    exact, rounded = (model.solve(parameters={"noise": x}).irf("e") for x in (0, 1e-15))
+    np.testing.assert_allclose(rounded, exact, atol=1e-12)

@@ -45,9 +45,12 @@ def equilibrate(
     def inverse(sums: Array) -> Array:
         return jnp.where(sums > 0, 1 / sums, 1)
 
-    # In an equation among such zeros, the slopes on levels are rounding noise, and give no scale.
+    # A zero that is off by rounding leaves tiny slopes on levels, which must not set a scale.
+    # They are real, as beside a tiny marginal utility, if no equation gives it an ordinary unit.
     weights = sizes @ column
-    weights = jnp.where(weights > 1e-10 * (sizes @ (column == 0).astype(float)), weights, 0)
+    ordinary = (weights[:, None] > 1e-7 * sizes) & (weights[:, None] < 1e7 * sizes)
+    zeros = (column == 0) & ordinary.any(0)
+    weights = jnp.where(weights > 1e-10 * (sizes @ zeros.astype(float)), weights, 0)
     for _ in range(4):
         row = inverse(weights)
         column = inverse(row @ sizes)
