@@ -24,7 +24,10 @@ _NUMBERS_PER_TASK = 1 << 20  # about a tenth of a second of work
 _UNREAD_UPDATES = 1024  # beyond these the oldest are dropped, so that no solve waits for a reader
 
 
-def draws_per_task(plan: Plan, entry: Entry) -> int:
+def draws_per_task(plan: Plan, entry: Entry, has_start: bool = False) -> int:
+    is_brief = plan.tolerance and plan.outputs <= {"steady_state", "stochastic_steady_state"}
+    if has_start and is_brief and len(entry.space.lagged) + len(entry.space.drivers) <= 2:
+        return 4  # each is one fit on a small grid
     if plan.method != "perturbation" or plan.outputs & {"binding_share", "accuracy"}:
         return 1  # each draw is simulated at length
     numbers = rule_numbers(entry.space, plan.needed_order)
@@ -42,8 +45,8 @@ def draws_per_task(plan: Plan, entry: Entry) -> int:
 def split_into_tasks(
     requests: Iterator[pb.SolveBatchRequest], plan: Plan, entry: Entry
 ) -> Iterator[tuple[Solve, needs.Needs]]:
-    size = draws_per_task(plan, entry)
     start, requests = _read_start(requests, plan)
+    size = draws_per_task(plan, entry, start is not None)
     for position, request in enumerate(requests):
         if not request.HasField("draws"):
             raise BadRequest("after the setup and the start, each message must hold draws")

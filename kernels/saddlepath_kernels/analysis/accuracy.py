@@ -4,9 +4,10 @@ The check shares nothing with a solver but the solution: it averages each term a
 writes it over next period's shocks.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from saddlepath_kernels.analysis.bindings import at_rest_values, bind
@@ -19,6 +20,7 @@ from saddlepath_models import Model
 from saddlepath_models.graph.expressions import Kind, additive_terms, evaluate, evaluate_stacked
 
 COLUMNS = ("mean_log10", "q999_log10", "max_log10")
+SPACING = 16  # periods between the states at which errors are measured
 _ROUNDING = 1e-16
 _STREAM = 1  # keeps this simulation apart from the others with the same seed
 
@@ -54,15 +56,21 @@ def measure_accuracy(
     rounds: int = 8,
     randomised: bool = False,
     observe: Callable[[Stretch, Branches], None] = lambda stretch, branches: None,
+    at_once: bool = False,
 ) -> Accuracy:
     """An error is an expected residual over its largest term, at `rounds * lanes` states.
 
     `randomised` gives each state its own integration rule, so that the rule has no bias.
+    `at_once` measures all rounds side by side, which is quicker where the lanes are few.
     """
-    factor, lanes = active_columns(dynamics.economy.shock_factor), dynamics.lanes
+    factor = active_columns(dynamics.economy.shock_factor)
     meter, random = _Meter(model, dynamics.economy), np.random.default_rng((seed, _STREAM, 1))
     errors, unsolved, failed, outside = [], [], [], []
-    for stretch in ergodic_stretches(dynamics, (seed, _STREAM), 16, rounds):
+    stretches: Iterable[Stretch] = ergodic_stretches(dynamics, (seed, _STREAM), SPACING, rounds)
+    if at_once:
+        stretches = [jax.tree.map(lambda *parts: np.concatenate(parts, -1), *stretches)]
+    for stretch in stretches:
+        lanes = stretch.shocks.shape[-1]
         if randomised:
             nodes, weights = random_rules(factor.shape[1], lanes, random, node_budget)
         else:

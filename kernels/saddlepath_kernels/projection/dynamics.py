@@ -26,13 +26,13 @@ def beyond_reach(unit: Array) -> Array:
     return (abs(unit - 0.5) > 0.5 + _REACH).any(0)
 
 
-def persistence(states: Floats, scale: Floats) -> float:
-    """The slowest root that states[period, state, path] show."""
-    lag = min(16, len(states) // 2)
+def persistence(states: Floats, scale: Floats, spacing: int = 1) -> float:
+    """The slowest root that states[period, state, path] show, if `spacing` periods apart."""
+    lag = min(max(16 // spacing, 1), len(states) // 2)
     centred = states - states.mean((0, 2), keepdims=True)
     variance = (centred * centred).mean((0, 2)) + (1e-9 * scale) ** 2
     memory = np.nan_to_num((centred[lag:] * centred[:-lag]).mean((0, 2)) / variance)
-    return float(memory.max(initial=0) ** (1 / lag))
+    return float(memory.max(initial=0) ** (1 / lag / spacing))
 
 
 def advance(
@@ -43,8 +43,12 @@ def advance(
     guess: Array,
     shocks: Array,
     periods: Array,
+    fan: Array,
 ) -> tuple[Array, Block]:
-    """A path whose period has no solution is marked, and goes on from the steady state."""
+    """A path whose period has no solution is marked, and goes on from the steady state.
+
+    In a `fan`, every row of shocks follows the same `levels`.
+    """
 
     def one_period(levels: Array, shock: Array, guess: Array) -> tuple[Array, Block]:
         period = period_after(system, setting, approximation, levels, shock)
@@ -56,8 +60,9 @@ def advance(
         return levels, Block(Paths(levels, ~solved, outside & solved), state)
 
     def record(t: Array, carry: tuple[Array, Block]) -> tuple[Array, Block]:
-        levels, now = one_period(carry[0], shocks[t], jnp.where(t == 0, guess, carry[0]))
-        return levels, jax.tree.map(lambda past, new: past.at[t].set(new), carry[1], now)
+        before = jnp.where(fan, levels, carry[0])
+        after, now = one_period(before, shocks[t], jnp.where(t == 0, guess, before))
+        return after, jax.tree.map(lambda past, new: past.at[t].set(new), carry[1], now)
 
     flags = jnp.zeros((BLOCK, levels.shape[1]), bool)
     states = jnp.zeros((BLOCK, len(system.state), levels.shape[1]))
@@ -99,10 +104,22 @@ class GlobalDynamics(Dynamics):
     def advance_with_states(
         self, state: Floats, shocks: Floats, periods: int
     ) -> tuple[Floats, Block]:
-        return self._kernel(self._setting, self.approximation, state, state, shocks, periods)
+        return self._kernel(self._setting, self.approximation, state, state, shocks, periods, False)
+
+    def branch(self, state: Floats, nodes: Floats) -> Paths:
+        count, blocks = nodes.shape[2], []
+        rows = np.pad(nodes.transpose(2, 0, 1), ((0, -count % BLOCK), (0, 0), (0, 0)))
+        for first in range(0, count, BLOCK):
+            given = state, state, rows[first : first + BLOCK], min(BLOCK, count - first), True
+            blocks.append(self._kernel(self._setting, self.approximation, *given)[1].paths)
+        joined: Paths = jax.tree.map(
+            lambda *parts: np.moveaxis(np.concatenate(parts)[:count], 0, -1), *blocks
+        )
+        return joined
 
     def search(self, before: Floats, shocks: Floats, guess: Floats) -> tuple[Floats, Paths]:
         """One period from a given guess, for one path or `lanes`."""
         padded = np.pad(shocks[None], ((0, BLOCK - 1), (0, 0), (0, 0)))
-        levels, block = self._kernel(self._setting, self.approximation, before, guess, padded, 1)
+        given = before, guess, padded, 1, False
+        levels, block = self._kernel(self._setting, self.approximation, *given)
         return levels, take(block.paths, 0)

@@ -1,6 +1,7 @@
 """Where a global solve starts: the linear rule if there is one, else constant expectations."""
 
 import numpy as np
+import scipy.linalg
 
 from saddlepath_kernels.calibration import Economy
 from saddlepath_kernels.compilation import Floats
@@ -30,6 +31,15 @@ class FirstGuess:
     def unknowns(self, lagged: Floats, drivers: Floats) -> Floats:
         gaps = np.vstack([lagged - self._lagged_rest, drivers])
         return np.asarray(self._setting.anchor[:, None] + self._slopes @ gaps)
+
+    def driver_spread(self, shock_factor: Floats) -> Floats:
+        """The long-run standard deviations of the states that are drivers."""
+        system, setting = self._system, self._setting
+        count, impact = len(system.drivers), setting.from_shocks @ shock_factor
+        drift = np.pad(setting.from_lags, ((0, 0), (0, count - setting.from_lags.shape[1])))
+        variances = scipy.linalg.solve_discrete_lyapunov(drift, impact @ impact.T).diagonal()
+        rows = [system.drivers.index(s) for s in system.state if s in system.drivers]
+        return np.asarray(np.sqrt(np.abs(variances[rows])))
 
     def line(self) -> tuple[Floats, Floats]:
         """The expectations in the steady state, and their slopes [expectation, state]."""

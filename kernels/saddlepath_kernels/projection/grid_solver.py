@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from saddlepath_kernels.analysis.accuracy import SPACING
 from saddlepath_kernels.analysis.dynamics import BLOCK, burn_in_for
 from saddlepath_kernels.calibration import Economy
 from saddlepath_kernels.compilation import Floats
@@ -16,7 +17,13 @@ from saddlepath_kernels.projection.approximation import Approximation
 from saddlepath_kernels.projection.domain import Domain, fit_domain, within_reach
 from saddlepath_kernels.projection.dynamics import persistence
 from saddlepath_kernels.projection.first_guess import FirstGuess
-from saddlepath_kernels.projection.judgement import NO_EQUILIBRIUM, Candidate, Judged, judge
+from saddlepath_kernels.projection.judgement import (
+    NO_EQUILIBRIUM,
+    Candidate,
+    Judged,
+    bias_limit,
+    judge,
+)
 from saddlepath_kernels.projection.problem import Problem
 from saddlepath_kernels.projection.resolution import USUAL_LEVELS, Resolution, resolutions
 from saddlepath_kernels.projection.solution import GlobalSolution
@@ -73,10 +80,62 @@ class _Run:
             return None
         moved = Approximation(domain, old.sign, old.coefficients + change)
         unknown = Outcome(moved, np.inf, 0.0, self.crossed.copy())
+        before = guesses[0].driver_spread(economy.shock_factor)
+        growth = self.guess.driver_spread(self.economy.shock_factor) / before
+        if not self.options.cover and (found := self._in_one_fit(unknown, base, growth)):
+            return found
         fit, trouble = self._find_domain(
             self._simulate(unknown, self.problem.factor, base.burn_in), 1.0
         )
         return None if trouble else self._refine(fit)
+
+    def _in_one_fit(self, moved: Outcome, base: GlobalSolution, growth: Floats) -> Judged | None:
+        """On the base's grid, stretched as the drivers' spreads are. None unless that is enough."""
+        if not growth.size or not (np.abs(np.log(growth)) < 1).all():
+            return None
+        domain = moved.approximation.domain
+        stretch = np.concatenate([growth, np.full(len(self.system.sloped), growth.max())])
+        domain = domain._replace(spread=domain.spread * stretch)
+        level = self._level_like(base)
+        self.monitor.tell("fitting the grid")
+        tolerance = self.problem.aim / (2 * base.burn_in)
+        outcome = self._iterate(level, domain, moved, self.problem.factor, tolerance)
+        if outcome.crossed.any() or not outcome.change <= tolerance:
+            return None
+        # If every node has a solution after every shock, no long simulation need look for failures.
+        may_be_brief = not self.options.reports_accuracy and outcome.unsolved < 1e-12
+        nodes = level.checking_nodes(self.shocks)
+        for brief in (True, False)[not may_be_brief :]:
+            candidate = Candidate(outcome.approximation, base.burn_in, nodes, brief=brief)
+            found = judge(self.problem, candidate)
+            if self._suffices(found, margin=3 if brief else 1):
+                return found
+        return None
+
+    def _level_like(self, base: GlobalSolution) -> Resolution:
+        """As fine as the base, or coarser where that is far more accurate than was asked."""
+        assert isinstance(base.approximation, Approximation)
+        knots = sum(count - 2 for count in base.approximation.coefficients.shape[1:])
+        index = sum(sum(level.knots) < knots for level in self.levels[:-1])
+        if not self.options.tolerance:
+            return self.levels[max(index, 1)]
+        if 20 * 10 ** base.accuracy[:, 0].max() > self.options.tolerance:
+            return self.levels[index]
+        return self.levels[index - 1] if index else self.levels[0].coarser()
+
+    def _suffices(self, found: Judged, margin: float) -> bool:
+        """Whether a search for a better grid would be wasted."""
+        if not found.verdict.ok or found.states is None:
+            return False
+        solution, states = found.solution, found.states
+        unit = solution.approximation.domain.to_unit(np.hstack(list(states)))
+        root = persistence(states, self.guess.state_scale, SPACING)
+        return bool(
+            margin * found.error <= self.problem.aim
+            and margin * solution.diagnostics["slow_bias"] <= bias_limit(self.problem)
+            and (np.abs(unit - 0.5) > 0.52).any(0).mean() < 1e-3
+            and burn_in_for(root) < 2 * solution.burn_in
+        )
 
     def _refine(self, fit: _Fit) -> Judged:
         tolerance = self.options.tolerance
@@ -143,15 +202,25 @@ class _Run:
     def _fit(
         self, level: Resolution, previous: _Fit | None, scale: float, tolerance: float
     ) -> _Fit:
-        domain = self._domain(previous, scale)
+        factor, known = scale * self.problem.factor, previous.outcome if previous else None
+        outcome = self._iterate(level, self._domain(previous, scale), known, factor, tolerance)
+        return self._simulate(outcome, factor, previous.burn_in if previous else 64)
+
+    def _iterate(
+        self,
+        level: Resolution,
+        domain: Domain,
+        previous: Outcome | None,
+        factor: Floats,
+        tolerance: float,
+    ) -> Outcome:
         states = domain.from_unit(splines.grid(level.knots))
         if previous is None:
             start = self.guess.expectations(states)
         else:
-            start = self.problem.kernels.expectations(previous.outcome.approximation, states)
+            start = self.problem.kernels.expectations(previous.approximation, states)
         sign = self._signs(start, previous)
 
-        factor = scale * self.problem.factor
         shocks, weights = normal_rule(self.shocks, level.shock_nodes)
         state = np.repeat(states, len(weights), axis=1)
         lagged, processes = self.system.carried(state)
@@ -159,17 +228,16 @@ class _Run:
         drivers = self.setting.from_lags @ processes + innovations
         nodes = Nodes(state, lagged, drivers, self.guess.unknowns(lagged, drivers))
         kernel = self.problem.kernels.iteration(level.knots)
-        outcome = kernel(self.setting, domain, sign, start, nodes, weights, float(tolerance))
-        return self._simulate(outcome, factor, previous.burn_in if previous else 64)
+        return kernel(self.setting, domain, sign, start, nodes, weights, float(tolerance))
 
-    def _signs(self, start: Floats, previous: _Fit | None) -> Floats:
+    def _signs(self, start: Floats, previous: Outcome | None) -> Floats:
         """Logs suit marginal utilities and prices, but not what may reach zero."""
         size = np.abs(start)
         sizeable = np.median(size, axis=1) > 0.2 * self.setting.expectation_scale
         in_logs = sizeable & (size.min(1) > 0.01 * size.max(1))
         if previous:
-            self.crossed |= previous.outcome.crossed
-            stays = previous.outcome.approximation.sign != 0
+            self.crossed |= previous.crossed
+            stays = previous.approximation.sign != 0
             in_logs |= stays & (size.min(1) > 1e-5 * np.median(size, axis=1))
         one_sign = (start > 0).all(1) | (start < 0).all(1)
         return np.asarray(np.sign(start[:, 0]) * (in_logs & one_sign & ~self.crossed))

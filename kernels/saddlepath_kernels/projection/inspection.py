@@ -49,6 +49,7 @@ class Inspection:
         self._problem, self._dynamics = problem, dynamics
         self._samples: list[tuple[Array, ...]] = []
         self._last: _Seen | None = None
+        self.states: list[Floats] = []
 
     def observe(self, stretch: Stretch, branches: Branches) -> None:
         problem, approximation = self._problem, self._dynamics.approximation
@@ -56,6 +57,7 @@ class Inspection:
         system, setting, kernels = problem.system, problem.setting, problem.kernels
         (before, levels), shocks = stretch.paths.levels[-2:], stretch.shocks[-1]
         state, assumed = kernels.outlook(setting, approximation, before, shocks, levels)
+        self.states.append(state)
         tangent, sensitivity = self._linearise((before, state), shocks, levels)
 
         drivers = (setting.from_lags @ system.carried(state)[1])[:, :, None]

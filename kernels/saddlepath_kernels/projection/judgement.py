@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from saddlepath_kernels.analysis.accuracy import Accuracy, measure_accuracy
+from saddlepath_kernels.compilation import Floats
 from saddlepath_kernels.projection.inspection import Bias, Inspection
 from saddlepath_kernels.projection.period import Expectations
 from saddlepath_kernels.projection.problem import Problem
@@ -13,6 +14,7 @@ from saddlepath_kernels.verdict import Status, Verdict
 
 _BIAS_PER_TOLERANCE = 50  # standard deviations; 0.05 at the default tolerance
 _LEAST_BIAS_LIMIT = 0.005
+_BRIEF_LANES, _BRIEF_STATES = 64, 256
 _NOISE_REACH = 4  # eight times the nodes cut the noise by less than this
 NO_EQUILIBRIUM = "no equilibrium may exist at these parameters; try smaller shocks"
 
@@ -24,11 +26,13 @@ class Candidate(NamedTuple):
     trouble: str = ""  # why the solver did not converge, and what to try
     failed_share: float = 0.0  # of the periods that the solver simulated with it
     bearings: Bearings | None = None
+    brief: bool = False  # check an eighth as many periods and states
 
 
 class Judged(NamedTuple):
     solution: GlobalSolution
     verdict: Verdict
+    states: Floats | None = None  # [round, state, path]: where the errors were measured
 
     @property
     def error(self) -> float:
@@ -53,9 +57,12 @@ def judge(problem: Problem, candidate: Candidate) -> Judged:
     def measure(nodes: int, states: int) -> tuple[Accuracy, Inspection]:
         model, inspection = problem.system.space.model, Inspection(problem, dynamics)
         given = nodes, seed, states // dynamics.lanes, randomised, inspection.observe
-        return measure_accuracy(model, dynamics, *given), inspection
+        return measure_accuracy(model, dynamics, *given, at_once=candidate.brief), inspection
 
-    accuracy, inspection = measure(candidate.checking_nodes, 256 if candidate.trouble else 2048)
+    if candidate.brief:
+        dynamics.lanes = _BRIEF_LANES
+    states = _BRIEF_STATES if candidate.trouble or candidate.brief else 2048
+    accuracy, inspection = measure(candidate.checking_nodes, states)
     excess = 10 ** accuracy.table[:, 0].max() / problem.tolerance
     doubtful = randomised and 1 < excess < _NOISE_REACH and not accuracy.failed_share
     if doubtful and not candidate.trouble and problem.monitor.seconds_left > 0:
@@ -87,7 +94,8 @@ def judge(problem: Problem, candidate: Candidate) -> Judged:
             f"at least {several_roots:.1%} of periods have more than one solution; paths take the "
             "one that Newton's method finds from the period before, and other equilibria may exist"
         )
-    return Judged(solution, verdict)
+    visited = np.hstack(inspection.states)
+    return Judged(solution, verdict, np.array(np.hsplit(visited, states // dynamics.lanes)))
 
 
 def _shortfall(problem: Problem, accuracy: Accuracy, bias: Bias) -> str:

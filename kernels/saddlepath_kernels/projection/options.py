@@ -15,6 +15,7 @@ class GlobalOptions:
     cover: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # ranges of states
     approximation: str | None = None  # one of APPROXIMATIONS; by default the model's size decides
     time_budget: float | None = None  # seconds, after which the best solution so far is judged
+    reports_accuracy: bool = True  # its tails need the whole check, however clear the verdict
 
 
 class Progress(NamedTuple):

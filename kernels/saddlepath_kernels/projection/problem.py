@@ -31,13 +31,15 @@ class Kernels:
 
     def __init__(self, system: PeriodSystem) -> None:
         self.system = system
-        self.advance = Kernel(partial(advance, system))
+        self.advance = Kernel(partial(advance, system), hot=True)
         self.expectations = Kernel(lambda approximation, states: approximation(states)[0])
         self.outlook = Kernel(self._outlook)
         self._iterations = Memo()
 
     def iteration(self, knots: tuple[int, ...]) -> Kernel[Outcome]:
-        return self._iterations.get(knots, lambda: Kernel(partial(iterate, self.system, knots)))
+        return self._iterations.get(
+            knots, lambda: Kernel(partial(iterate, self.system, knots), hot=True)
+        )
 
     @cached_property
     def linearise(self) -> Kernel[tuple[Tangent, Sensitivity]]:

@@ -25,6 +25,11 @@ class Resolution(NamedTuple):
     knots: tuple[int, ...]
     shock_nodes: int
 
+    def coarser(self) -> "Resolution":
+        """About half the work, for a few times the error."""
+        nodes = 9 if self.shock_nodes == _SHOCK_NODES[1][0] else self.shock_nodes
+        return Resolution(tuple(max(4, 3 * count // 4) for count in self.knots), nodes)
+
     def checking_nodes(self, shocks: int) -> int:
         """A budget for a rule that is finer than this one's."""
         return max((2 if shocks == 1 else 4) * self.shock_nodes + 1, min(5**shocks, 256))

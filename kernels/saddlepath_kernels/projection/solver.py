@@ -71,7 +71,7 @@ class GlobalSolver:
         if root > 1 - 1e-6:
             cause = f"an exogenous process has a root of {root:.6g}; a grid needs a stationary one"
             return None, Verdict(Status.NO_STABLE_SOLUTION, cause)
-        solution, verdict = _best(problem, start)
+        solution, verdict, _ = _best(problem, start)
         if monitor.seconds_left < 0:
             warnings += ("the time budget ran out; this is the best solution found until then",)
         return solution, verdict.warned(*warnings)

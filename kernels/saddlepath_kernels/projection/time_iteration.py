@@ -65,6 +65,7 @@ def iterate(
     """`start` holds the expectations at the grid's nodes, [expectation, node]."""
     count, shocks = start.shape[1], len(weights)
     chunks = -(-count * shocks // _CHUNK)
+    width = -(-count * shocks // (8 * chunks)) * 8
     # Corners are the least likely states, and the likeliest to have no solution.
     relevance = jnp.exp(-6 * ((splines.grid(knots) - 0.5) ** 2).sum(0))
     relevance /= jnp.linalg.norm(relevance)
@@ -72,11 +73,11 @@ def iterate(
 
     def chunked(array: Array) -> Array:
         flat = array.reshape(len(array), count * shocks)
-        padded = flat[:, jnp.minimum(jnp.arange(chunks * _CHUNK), count * shocks - 1)]
-        return padded.reshape(len(array), chunks, _CHUNK).swapaxes(0, 1)
+        padded = flat[:, jnp.minimum(jnp.arange(chunks * width), count * shocks - 1)]
+        return padded.reshape(len(array), chunks, width).swapaxes(0, 1)
 
     def by_node(array: Array) -> Array:
-        flat = jnp.moveaxis(array, 0, -2).reshape(*array.shape[1:-1], chunks * _CHUNK)
+        flat = jnp.moveaxis(array, 0, -2).reshape(*array.shape[1:-1], chunks * width)
         return flat[..., : count * shocks].reshape(*flat.shape[:-1], count, shocks)
 
     def fitted(values: Array) -> Approximation:
@@ -95,7 +96,7 @@ def iterate(
             period = Period(setting, approximation, lagged, drivers)
             unknowns, solved = solve_period(system, period, guess, 1e-6, hopeless)
             values = system.bind_ahead(setting.constants, state, drivers, unknowns)
-            integrands = stacked(inlined(system.integrands, values), _CHUNK)
+            integrands = stacked(inlined(system.integrands, values), width)
             solved &= jnp.isfinite(integrands).all(0)
             return unknowns, solved, jnp.where(solved, integrands, 0)
 
@@ -145,7 +146,7 @@ def iterate(
 
     values = (to_fitted(sign, start) / scale).ravel()
     history, zero, infinite = jnp.zeros((_MEMORY, len(values))), jnp.array(0), jnp.array(jnp.inf)
-    solved = jnp.ones((chunks, _CHUNK), bool)
+    solved = jnp.ones((chunks, width), bool)
     first = _Loop(
         values=values,
         guess=guess,

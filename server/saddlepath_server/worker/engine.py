@@ -7,7 +7,7 @@ import numpy as np
 
 from saddlepath_kernels.analysis.dynamics import Dynamics
 from saddlepath_kernels.analysis.regimes import Solved
-from saddlepath_kernels.analysis.signs import sign_warnings
+from saddlepath_kernels.analysis.signs import SignCheck
 from saddlepath_kernels.calibration import Economy
 from saddlepath_kernels.compilation import take
 from saddlepath_kernels.memo import Memo
@@ -63,6 +63,10 @@ class Engine:
     def piecewise(self) -> PiecewiseSolver:
         return PiecewiseSolver(self.model)
 
+    @cached_property
+    def signs(self) -> SignCheck:
+        return SignCheck(self.model)
+
     def solve(
         self, task: Solve, checkpoint: Callable[[], None], send: Callable[[Update], None]
     ) -> Answer:
@@ -84,7 +88,7 @@ class Engine:
         rules, verdicts = self.perturbation.first_order(economies)
         economies, rules = take((economies, rules), report.judge(verdicts))
         for i, row in enumerate(report.alive if "binding_share" in plan.outputs else []):
-            report.warn(row, *sign_warnings(self.model, *take((economies, rules), i)))
+            report.warn(row, *self.signs.warnings(*take((economies, rules), i)))
         if len(report.alive) and plan.needed_order > 1:
             checkpoint()
             rules, verdicts = self.perturbation.raise_order(economies, rules, plan.needed_order)
@@ -120,12 +124,13 @@ class Engine:
         start = solutions.unpack_global(self.projection.system, task.start) if task.start else None
         rules, verdicts = self.perturbation.first_order(economies)
         options = GlobalOptions(
-            plan.tolerance, plan.seed, plan.cover, plan.approximation, plan.time_budget
+            *(plan.tolerance, plan.seed, plan.cover, plan.approximation, plan.time_budget),
+            reports_accuracy=bool(plan.outputs & {"accuracy", "solution"}),
         )
         for i, row in enumerate(report.alive):
             economy, linear = take(economies, i), take(rules, i) if verdicts[i].ok else verdicts[i]
             if verdicts[i].ok:
-                report.warn(row, *sign_warnings(self.model, economy, take(rules, i)))
+                report.warn(row, *self.signs.warnings(economy, take(rules, i)))
             try:
                 solution, verdict = self.projection.solve(
                     economy, linear, options, checkpoint, partial(tell, int(row)), start
