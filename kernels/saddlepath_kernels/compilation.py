@@ -42,6 +42,13 @@ def _compiler_options(hot: bool) -> dict[str, Any]:
     return {name: value for name, value in wanted.items() if accepted({name: value})}
 
 
+@cache
+def accelerator_bytes() -> int:
+    """What JAX found free on the device in use, or 0 on a CPU."""
+    device = jax.config.jax_default_device or jax.local_devices()[0]  # type: ignore[attr-defined]
+    return int((device.memory_stats() or {}).get("bytes_limit", 0))
+
+
 def keep(values: Result) -> Result:
     """Have these values computed once and stored, unless they are few.
 

@@ -6,10 +6,15 @@ from saddlepath_models.graph.exogenous import StateSpace
 from saddlepath_models.model import Model
 
 HORIZON = 200  # periods within which a piecewise path must regain the steady state's regime
+_COPIES = 32  # of a rule, in the working set of its costliest kernel, the third-order moments
+_WIDEST = 2048
 
 
-def width_for(numbers_per_draw: float) -> int:
-    """As many draws as keep a kernel's working set near a core's cache."""
+def width_for(numbers_per_draw: float, accelerator_bytes: int = 0) -> int:
+    """As many draws as fill a third of an accelerator, or keep near a CPU core's cache."""
+    if accelerator_bytes:
+        fitting = accelerator_bytes / 3 / (8 * _COPIES * max(numbers_per_draw, 1))
+        return min(1 << int(math.log2(max(1.0, fitting))), _WIDEST)
     fitting = 1 << int(math.log2(max(1.0, 2**17 / max(numbers_per_draw, 1))))
     return min(fitting, 256) if fitting >= 8 else 1
 

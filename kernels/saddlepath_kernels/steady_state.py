@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from saddlepath_kernels.calibration import Calibrator, Economy
-from saddlepath_kernels.compilation import Array, BatchedKernel, Floats, take
+from saddlepath_kernels.compilation import Array, BatchedKernel, Floats, accelerator_bytes, take
 from saddlepath_kernels.sizes import width_for
 from saddlepath_kernels.static_system import StaticSystem
 from saddlepath_kernels.verdict import Status, Verdict
@@ -30,9 +30,9 @@ class SteadyStateSolver:
         self._model = model
         self._calibrate = Calibrator(model)
         self._system = StaticSystem(model)
-        count = len(model.variables)
-        self._candidate = BatchedKernel(self._try_candidate, max(8, width_for(40 * count)))
-        self._search = BatchedKernel(self._follow, width_for(8 * count**2))
+        count, room = len(model.variables), accelerator_bytes()
+        self._candidate = BatchedKernel(self._try_candidate, max(8, width_for(40 * count, room)))
+        self._search = BatchedKernel(self._follow, width_for(8 * count**2, room))
         unset = dict.fromkeys(model.given_symbols, np.nan)
         self.file_values = evaluate_stacked(model.calibration.file_values, unset)
 

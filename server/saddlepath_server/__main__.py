@@ -56,7 +56,7 @@ def check_exposure(options: argparse.Namespace, token: str | None) -> None:
 
 def make_pool(options: argparse.Namespace) -> Pool:
     if options.scheduler is None:
-        return Pool(options.workers or usable_cores())
+        return Pool(options.workers or usable_cores(), follow_devices=not options.workers)
     from saddlepath_server.cluster import Cluster  # Dask takes a second to import
 
     try:

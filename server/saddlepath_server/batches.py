@@ -24,35 +24,37 @@ _NUMBERS_PER_TASK = 1 << 20  # about a tenth of a second of work
 _UNREAD_UPDATES = 1024  # beyond these the oldest are dropped, so that no solve waits for a reader
 
 
-def draws_per_task(plan: Plan, entry: Entry, has_start: bool = False) -> int:
+def draws_per_task(plan: Plan, entry: Entry, has_start: bool, accelerator_bytes: int) -> int:
     is_brief = plan.tolerance and plan.outputs <= {"steady_state", "stochastic_steady_state"}
     if has_start and is_brief and len(entry.space.lagged) + len(entry.space.drivers) <= 2:
         return 4  # each is one fit on a small grid
     if plan.method != "perturbation" or plan.outputs & {"binding_share", "accuracy"}:
         return 1  # each draw is simulated at length
     numbers = rule_numbers(entry.space, plan.needed_order)
-    width, model = width_for(numbers), entry.model
+    width, model = width_for(numbers, accelerator_bytes), entry.model
     periods = plan.irf_periods * len(plan.outputs & RESPONSES)
     if plan.second_moments:
         if plan.order == 3 or (plan.order == 2 and "forecast_decomposition" in plan.outputs):
             return 1  # each draw may be simulated
         periods += hp_filter.memory(plan.hp_filter) + plan.needed_lags + max(plan.horizons)
     numbers += periods * len(model.variables) * len(model.shocks)
+    if accelerator_bytes:
+        return width
     count = min(max(_NUMBERS_PER_TASK // numbers, 1), 1024)
     return count - count % width or count
 
 
 def split_into_tasks(
-    requests: Iterator[pb.SolveBatchRequest], plan: Plan, entry: Entry
+    requests: Iterator[pb.SolveBatchRequest], plan: Plan, entry: Entry, pool: Pool
 ) -> Iterator[tuple[Solve, needs.Needs]]:
     start, requests = _read_start(requests, plan)
-    size = draws_per_task(plan, entry, start is not None)
     for position, request in enumerate(requests):
         if not request.HasField("draws"):
             raise BadRequest("after the setup and the start, each message must hold draws")
         (draws,) = codec.decode([request.draws]).values()
         names = table_names(draws, "the draws")
         check_size("the draws", len(draws.values))
+        size = draws_per_task(plan, entry, start is not None, pool.accelerator_bytes)
         is_lone = position == 0 and len(draws.values) <= size
         asked = needs.of_solve(plan, entry, len(draws.values) if is_lone else None)
         for first in range(0, len(draws.values), size):

@@ -16,6 +16,7 @@ OPEN_CALLS = Gauge("saddlepath_open_calls", "Calls under way.", ["method"])
 CALL_SECONDS = Histogram("saddlepath_call_seconds", "Calls' lengths.", ["method"], buckets=_SECONDS)
 DRAWS = Counter("saddlepath_draws", "Draws that were answered.", ["status"])
 TASKS = Gauge("saddlepath_tasks", "Tasks that are waiting, running or on the cluster.", ["state"])
+DEVICE_TASKS = Counter("saddlepath_device_tasks", "Tasks of batches, when done.", ["device"])
 WORKERS = Gauge("saddlepath_workers", "How many tasks of batches can run at once.")
 WORKER_DEATHS = Counter("saddlepath_worker_deaths", "Worker processes that died during a task.")
 

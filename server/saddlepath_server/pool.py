@@ -1,4 +1,4 @@
-"""Worker processes, each on one core.
+"""Worker processes, each on one core and one device.
 
 Processes rather than threads: one draw a core beats threads within a draw, Python's lock stays
 out of the way, a crash costs one task, and jaxlib's batched LAPACK calls can deadlock when
@@ -12,7 +12,7 @@ import socket
 import subprocess
 import sys
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError, Future
 from dataclasses import dataclass, field
@@ -22,11 +22,11 @@ from saddlepath_server import metrics
 from saddlepath_server.machine import usable_memory
 from saddlepath_server.needs import Needs
 from saddlepath_server.refusals import Refusal, TooLarge
-from saddlepath_server.tasks import Answer, Task, Update
+from saddlepath_server.tasks import Answer, Device, Task, Update
 
 log = logging.getLogger(__name__)
 
-CANCEL, DEVICES = "cancel", "devices"
+CANCEL = "cancel"
 _MEMORY_SHARE = 0.8  # for tasks; the rest is for the processes themselves
 _REMEMBERED_KERNELS = 64
 _CANCEL_SECONDS = 5.0  # a kernel cannot be interrupted, and a new worker costs about as much
@@ -42,7 +42,8 @@ _WORKER_ENVIRONMENT = {
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, device: int = 0) -> None:
+        self.device = device
         self._sending = threading.Lock()
         self._compiled: deque[tuple[str, Hashable]] = deque(maxlen=_REMEMBERED_KERNELS)
         self.serves_small = False
@@ -50,9 +51,10 @@ class _Worker:
 
     def _launch(self) -> None:
         ours, theirs = socket.socketpair()
+        command = [sys.executable, "-P", "-m", "saddlepath_server.worker"]
         with theirs:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "saddlepath_server.worker", str(theirs.fileno())],
+                [*command, str(theirs.fileno()), str(self.device)],
                 pass_fds=[theirs.fileno()],
                 env=os.environ | _WORKER_ENVIRONMENT,
                 stdin=subprocess.DEVNULL,
@@ -84,7 +86,7 @@ class _Worker:
 
 @dataclass(eq=False)
 class _Job:
-    task: Task | str
+    task: Task | None  # None asks only for the device
     on_update: Callable[[Update], None]
     needs: Needs
     future: Future[Answer] = field(default_factory=Future)
@@ -101,15 +103,22 @@ class Pool:
 
     is_remote = False
 
-    def __init__(self, size: int, memory_bytes: int | None = None) -> None:
+    def __init__(
+        self, size: int, memory_bytes: int | None = None, follow_devices: bool = False
+    ) -> None:
+        """With `follow_devices`, each accelerator gets one worker, and each other device some."""
         self.size = self._local_size = size
         self.memory_bytes = memory_bytes or int(_MEMORY_SHARE * usable_memory())
-        self._devices: list[str] = []
+        self.accelerator_bytes = 0
+        self._device_count = 1
         self._lock = threading.Lock()
         self._waiting: deque[_Job] = deque()
         self._running: dict[Future[Answer], tuple[_Job, _Worker]] = {}
-        self._idle = [_Worker()]  # it imports JAX while the first model is being read
-        self._closed = False
+        self._idle: list[_Worker] = []
+        self._closed, self._follow_devices = False, follow_devices
+        # Only a worker has JAX, which it imports while the first model is being read.
+        self._census = _Job(None, lambda update: None, Needs())
+        self._enqueue(self._census)
 
     def submit(
         self,
@@ -125,11 +134,7 @@ class Pool:
         return self._enqueue(_Job(task, on_update, needs))
 
     def devices(self) -> list[str]:
-        """Only a worker has JAX, and can tell."""
-        if not self._devices:
-            job = _Job(DEVICES, lambda update: None, Needs(small=True))
-            self._devices = list(self._enqueue(job).result().arrays[DEVICES].labels[0])
-        return self._devices
+        return [self._census.future.result().device.kind]
 
     def cancel(self, future: Future[Answer]) -> None:
         """A running task stops at its next checkpoint; if that is far off, its worker is ended."""
@@ -153,6 +158,12 @@ class Pool:
             self._waiting.append(job)
             self._dispatch()
         return job.future
+
+    def _adapt_to(self, device: Device) -> None:
+        self._device_count, self.accelerator_bytes = device.count, device.accelerator_bytes
+        if self._follow_devices:
+            size = device.count if device.accelerator_bytes else max(self.size, device.count)
+            self.size = self._local_size = size
 
     def _interrupt(self, job: _Job, worker: _Worker) -> None:
         def end_if_still_running() -> None:
@@ -186,20 +197,25 @@ class Pool:
     def _has_room(self, needs: Needs) -> bool:
         running = [job.needs for job, _ in self._running.values()]
         return (
-            len(running) <= self._local_size
+            self._census.future not in self._running
+            and len(running) <= self._local_size
             and (needs.small or sum(not x.small for x in running) < self._local_size)
             and sum(x.memory_bytes for x in (*running, needs)) <= self.memory_bytes
         )
 
     def _start(self, job: _Job) -> None:
         self._idle = [worker for worker in self._idle if worker.process.poll() is None]
-        worker = max(reversed(self._idle), key=lambda x: x.fitness(job.needs), default=None)
+        busy = Counter(worker.device for _, worker in self._running.values())
+        staffed = {worker.device for worker in self._idle}
+        device = min(range(self._device_count), key=lambda x: (busy[x], x not in staffed))
+        free = [x for x in self._idle if job.needs.small or busy[x.device] == busy[device]]
+        worker = max(reversed(free), key=lambda x: x.fitness(job.needs), default=None)
         may_grow = len(self._idle) + len(self._running) <= self._local_size
         # Large work on another model leaves alone the worker that is warm for small requests.
         if worker and not (may_grow and worker.serves_small and not any(worker.fitness(job.needs))):
             self._idle.remove(worker)
         else:
-            worker = _Worker()
+            worker = _Worker(device)
         worker.assign(job.needs)
         self._running[job.future] = job, worker
         threading.Thread(target=self._attend, args=(job, worker), daemon=True).start()
@@ -228,6 +244,8 @@ class Pool:
                         return self._start(job)
         with self._lock:
             del self._running[job.future]
+            if job is self._census and isinstance(outcome, Answer):
+                self._adapt_to(outcome.device)
             self._idle.append(worker)
             self._dispatch()
         if isinstance(outcome, BaseException):

@@ -93,7 +93,7 @@ class SolverService(solver_pb2_grpc.SolverServicer):
             first = next(request_iterator, pb.SolveBatchRequest())
             entry, plan = self._open(first)
             context.send_initial_metadata((("saddlepath-accepted", "1"),))
-            tasks = batches.split_into_tasks(request_iterator, plan, entry)
+            tasks = batches.split_into_tasks(request_iterator, plan, entry, self._pool)
             index, kernels = 0, (plan.needed_order, plan.outputs)
             cold = plan.method == "perturbation" and kernels not in entry.compiled
             for answer in batches.answers_in_order(self._pool, tasks, context.add_callback, cold):
@@ -102,6 +102,8 @@ class SolverService(solver_pb2_grpc.SolverServicer):
                     yield pb.SolveBatchResponse(progress=progress)
                     continue
                 entry.compiled.add(kernels)
+                metrics.DEVICE_TASKS.labels(answer.device.name).inc()
+                self._pool.accelerator_bytes = answer.device.accelerator_bytes
                 for status, count in Counter(x.status for x in answer.verdicts).items():
                     metrics.DRAWS.labels(status.name.lower()).inc(count)
                 verdicts = map(_verdict_message, answer.verdicts)

@@ -137,10 +137,21 @@ class Update:
     progress: Progress
 
 
+@dataclass(frozen=True)
+class Device:
+    """Where a worker's kernels run."""
+
+    name: str = ""
+    kind: str = ""
+    count: int = 1  # of the machine's devices
+    accelerator_bytes: int = 0  # 0 for a CPU
+
+
 @dataclass
 class Answer:
     verdicts: list[Verdict]  # one for each draw; a query counts as one
     arrays: Arrays = field(default_factory=dict)
+    device: Device = Device()
 
 
 @dataclass(frozen=True)

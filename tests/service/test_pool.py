@@ -13,13 +13,14 @@ from saddlepath_server import pool as pools
 from saddlepath_server.catalog import Catalog
 from saddlepath_server.needs import Needs
 from saddlepath_server.refusals import Refusal, TooLarge
+from saddlepath_server.tasks import Answer, Device
 from saddlepath_server.uploads import Uploads
 
 LARGE, SMALL = Needs("flagship", "rule"), Needs("growth", "rule", small=True)
 
 
 @pytest.fixture
-def taken(monkeypatch):
+def taken(monkeypatch, request):
     """Each task, with its worker, as it is handed out."""
     handed_out = queue.Queue()
 
@@ -35,7 +36,10 @@ def taken(monkeypatch):
             return reply
 
         def send(self, message):
-            handed_out.put((message, self))
+            if message is None:
+                self.replies.put(Answer([], device=getattr(request, "param", Device())))
+            else:
+                handed_out.put((message, self))
 
         def stop(self):
             self.process.returncode = -9
@@ -65,6 +69,17 @@ def test_a_small_task_passes_large_ones_and_finds_its_worker_warm(taken):
     assert taken() == ("small 1", warm)
 
 
+@pytest.mark.parametrize("taken", [Device("gpu:0", "gpu", 3, 2**34)], indirect=True)
+def test_each_accelerator_runs_one_task_whatever_the_cores(taken):
+    pool = pools.Pool(64, follow_devices=True)
+    futures = [pool.submit(i, needs=LARGE) for i in range(5)]
+    workers = dict(taken() for _ in range(3))
+    assert sorted(x.device for x in workers.values()) == [0, 1, 2]
+    assert not futures[3].running()
+    finish(workers[1], futures[1])
+    assert taken() == (3, workers[1])
+
+
 def test_only_a_few_cheap_local_solves_count_as_small():
     catalog = Catalog()
 
@@ -83,6 +98,7 @@ def test_only_a_few_cheap_local_solves_count_as_small():
 
 def test_tasks_wait_for_memory_and_one_that_never_fits_is_refused(taken):
     pool = pools.Pool(3, memory_bytes=100)
+    pool.devices()
     with pytest.raises(TooLarge, match="limit on this machine"):
         pool.submit("huge", needs=Needs(memory_bytes=101))
     futures = [pool.submit(size, needs=Needs(memory_bytes=size)) for size in (60, 50, 10)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath_kernels.calibration import Economy
-from saddlepath_kernels.compilation import BatchedKernel, Floats, replaced, take
+from saddlepath_kernels.compilation import BatchedKernel, Floats, accelerator_bytes, replaced, take
 from saddlepath_kernels.memo import Memo
 from saddlepath_kernels.perturbation.expansion import Expansion
 from saddlepath_kernels.perturbation.first_order import FirstOrder, first_order
@@ -119,7 +119,7 @@ class PerturbationSolver:
         return self.kernel("higher order", order, function)
 
     def kernel(self, name: str, order: int, function: Callable[..., Any]) -> BatchedKernel[Any]:
-        width = width_for(rule_numbers(self._space, order))
+        width = width_for(rule_numbers(self._space, order), accelerator_bytes())
         return self._memo.get((name, order), lambda: BatchedKernel(function, width))
 
     def _second_opinion(self, economy: Economy, result: FirstOrder) -> Floats | Verdict:

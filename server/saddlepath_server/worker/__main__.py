@@ -13,11 +13,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from saddlepath_proto.codec import Labelled
+from saddlepath_kernels.compilation import accelerator_bytes
 from saddlepath_server import logs
-from saddlepath_server.pool import CANCEL, DEVICES
+from saddlepath_server.pool import CANCEL
 from saddlepath_server.refusals import Refusal
-from saddlepath_server.tasks import Answer
+from saddlepath_server.tasks import Answer, Device
 from saddlepath_server.worker.engine import run
 
 CACHE_BYTES = 1 << 30
@@ -44,9 +44,12 @@ def keep_kernels_on_disk() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
-def list_devices() -> Answer:
-    kinds = sorted({": ".join(dict.fromkeys([x.platform, x.device_kind])) for x in jax.devices()})
-    return Answer([], {DEVICES: Labelled(np.zeros(len(kinds)), [kinds])})
+def take_device(index: int) -> Device:
+    devices = jax.local_devices()
+    jax.config.update("jax_default_device", devices[index % len(devices)])
+    used = jax.device_put(0).device
+    kind = ": ".join(dict.fromkeys([used.platform, used.device_kind]))
+    return Device(f"{used.platform}:{used.id}", kind, len(devices), accelerator_bytes())
 
 
 def main() -> None:
@@ -55,6 +58,7 @@ def main() -> None:
     keep_kernels_on_disk()
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     np.seterr(all="ignore")  # verdicts report what is not finite
+    device = take_device(int(sys.argv[2]))
     tasks: queue.Queue[Any] = queue.Queue()
     cancelled = threading.Event()
 
@@ -76,11 +80,11 @@ def main() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        outcome: object
+        outcome: Answer | BaseException
         try:
             task = tasks.get()
-            is_question = isinstance(task, str)
-            outcome = list_devices() if is_question else run(task, checkpoint, connection.send)
+            outcome = Answer([]) if task is None else run(task, checkpoint, connection.send)
+            outcome.device = device
         except (Refusal, CancelledError) as error:
             outcome = error
         except Exception as error:
