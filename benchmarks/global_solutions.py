@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from timing import FLAGSHIP, peak_megabytes
 
 import saddlepath as sp
 from saddlepath import storage
@@ -29,7 +30,6 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from references import PARAMETERS, distance_from_reference
 from support import model_path
 
-FLAGSHIP = "interbank_default"
 SHOWN = ["y", "c", "b_E", "k", "q_h"]
 NEARBY = "kappa_p kappa_w kappa_i kappa_bh kappa_be chi_db phi_pie sd_ae sd_del".split()
 SWITCHING = {
@@ -42,28 +42,18 @@ SWITCHING = {
 
 def solve(label: str, model: sp.Model, **options) -> sp.Solution:
     """A rejected solution is shown and returned too."""
+    started = time.perf_counter()
     try:
         solution = model.solve("global", **options)
     except sp.SolveError as error:
         solution = error.solution
+    seconds = time.perf_counter() - started
     figures = ", ".join(f"{name} {value:.3g}" for name, value in solution.diagnostics.items())
-    print(f"\n{label}: {solution.status} by {solution.approximation} in {solution.seconds:.0f} s")
+    print(f"\n{label}: {solution.status} by {solution.approximation} in {seconds:.0f} s")
     print(f"  {figures}", *solution.warnings, solution.message, sep="\n  ", flush=True)
     if solution.status == "ok" and model.constraints:
         print("  binding:", solution.binding_share.round(4).to_dict(), flush=True)
     return solution
-
-
-def peak_gigabytes() -> float:
-    """Of the largest process below this one; Linux only."""
-
-    def peak(process: Path) -> int:
-        lines = (process / "status").read_text().splitlines()
-        own = next((int(x.split()[1]) for x in lines if x.startswith("VmHWM")), 0)
-        below = " ".join(x.read_text() for x in process.glob("task/*/children")).split()
-        return max([own, *(peak(process.parent / x) for x in below)])
-
-    return peak(Path("/proc") / str(os.getpid())) / 2**20
 
 
 def flagship(client: sp.Client, peer: str | None = None) -> None:
@@ -92,7 +82,7 @@ def flagship(client: sp.Client, peer: str | None = None) -> None:
         shares = path[["delta_d", "s"]]
         breach = max(0, -path[["s_I", "s_E"]].min(None), -shares.min(None), shares.max(None) - 1)
         print(f"{path.y.isna().sum()} quarters unsolved; bounds are broken by {breach:.1e}")
-    print(f"Peak memory: {peak_gigabytes():.1f} GB")
+    print(f"Peak memory: {max(peak_megabytes()) / 1024:.1f} GB")
 
 
 def default_floor(client: sp.Client) -> None:

@@ -30,7 +30,7 @@ CANCEL = "cancel"
 _MEMORY_SHARE = 0.8  # for tasks; the rest is for the processes themselves
 _REMEMBERED_KERNELS = 64
 _CANCEL_SECONDS = 5.0  # a kernel cannot be interrupted, and a new worker costs about as much
-_WORKER_ENVIRONMENT = {
+WORKER_ENVIRONMENT = {
     "PJRT_NPROC": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
@@ -56,7 +56,7 @@ class _Worker:
             self.process = subprocess.Popen(
                 [*command, str(theirs.fileno()), str(self.device)],
                 pass_fds=[theirs.fileno()],
-                env=os.environ | _WORKER_ENVIRONMENT,
+                env=os.environ | WORKER_ENVIRONMENT,
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,  # Ctrl-C is for the server, which then ends its workers
             )

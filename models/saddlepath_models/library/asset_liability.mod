@@ -225,11 +225,12 @@ model;
     = r_ib - kappa_kb*(car-nu_b)*car^2 + chi_db*(eta-eta_bar)^2*assets;
   [name='31 loans or bonds']
   chi_db*(eta-eta_bar)*assets = (1-del_db)*r_bw - r  ⟂  0 < eta < 1;
+  // The rate equations are multiplied out, as an error is measured against the largest term.
   [name='35 loan rate, households']
-  (mk_bh*r_bw/r_bh - 1)/(mk_bh-1)
+  mk_bh/(mk_bh-1)*r_bw/r_bh - 1/(mk_bh-1)
     = kappa_bh*((g_bh-1)*g_bh - sdf_p*(g_bh1-1)*g_bh1^2*b_i(+1)/b_i);
   [name='35 loan rate, entrepreneurs']
-  (mk_be*r_bw/r_be - 1)/(mk_be-1)
+  mk_be/(mk_be-1)*r_bw/r_be - 1/(mk_be-1)
     = kappa_be*((g_be-1)*g_be - sdf_p*(g_be1-1)*g_be1^2*b_e(+1)/b_e);
   [name='36 profit, deficit bank']
   j_db = r_bh*b_i + r_be*b_e + r*gb_db - r_ib*ib - adj_db;
@@ -245,7 +246,7 @@ model;
   [name='42 interbank loans or bonds']
   chi_sb*(s-s_bar)*d = (1-del_sb)*r_ib - r  ⟂  0 < s < 1;
   [name='42 deposit rate']
-  (mk_d*(s*(1-del_sb)*r_ib + (1-s)*r - chi_sb*(s-s_bar)^2*d)/r_d - 1)/(1-mk_d)
+  mk_d/(1-mk_d)*(s*(1-del_sb)*r_ib + (1-s)*r - chi_sb*(s-s_bar)^2*d)/r_d - 1/(1-mk_d)
     = kappa_d*((g_d-1)*g_d - sdf_p*(g_d1-1)*g_d1^2*d(+1)/d);
   [name='43 profit, surplus bank']
   j_sb = r_ib*ib + r*gb_sb - r_d*d - adj_sb;
