@@ -36,7 +36,7 @@ SWITCHING = {
     "deposit_withdrawal": {"shock_scale": 0.05, "beta_i": 0.984},
     "asset_liability": {"shock_scale": 0.15},
     "macroprudential_housing": {"npl_ss": 0.02, "beta_bl": 0.86},
-    "loan_losses": {"om_lo": 0.601, "shock_scale": 0.03},
+    "loan_losses": {"om_lo": 0.5995, "shock_scale": 0.03},
 }
 
 

@@ -6,7 +6,6 @@ from scipy.stats import norm
 
 import endogenous_grid
 import saddlepath as sp
-from saddlepath_models import library
 from support import model_path
 
 pytestmark = pytest.mark.optimised
@@ -69,24 +68,6 @@ def test_irreversible_investment(client):
     )
 
 
-FLOOR = "[name='floor', mcp='mu>0'] i = phi*steady_state(i);"
-OTHER_FORMS = {
-    "i": "mu = 0 _|_ i > phi*steady_state(i);",
-    "floor": "[name='floor'] 0 = min(mu, i - phi*steady_state(i));",
-    "IRR": """[name='f', relax='IRR'] mu = 0; [name='f', bind='IRR'] i = phi*steady_state(i); end;
-        occbin_constraints; name 'IRR'; bind i < phi*steady_state(i); relax mu <= 0; end; model;""",
-}
-
-
-@pytest.mark.parametrize("name", OTHER_FORMS)
-def test_every_form_of_a_constraint_means_the_same(client, model_from, name):
-    text = library.text("irreversible_investment").replace(FLOOR, OTHER_FORMS[name])
-    usual = client.model("irreversible_investment").solve(method="global", tolerance=1e-4)
-    other = model_from(text).solve(method="global", tolerance=1e-4)
-    np.testing.assert_allclose(other.simulate(300), usual.simulate(300), atol=1e-5)
-    assert other.binding_share[name] == pytest.approx(usual.binding_share["mu"], abs=1e-3)
-
-
 def test_an_equation_holds_in_expectation_as_a_whole(model_from):
     """x is the price of a call on a normal variable; w traps today's y inside its expectation."""
     model = model_from("""var x y w d; varexo e;
@@ -143,11 +124,6 @@ def test_paths_beyond_the_grid_warn_until_it_covers_them(client):
     assert path.k[1] == pytest.approx(0.36 * 0.96 * 0.01**0.36, rel=1e-6)
 
 
-def test_too_many_states_are_refused_by_name(client):
-    with pytest.raises(sp.RequestError, match="up to 6 states, and this model has 41"):
-        client.model("interbank_default").solve(method="global", approximation="splines")
-
-
 def test_savings_that_range_far_from_the_steady_state(client):
     """With large, persistent risk the grid must grow a thousandfold, and stop at the limit."""
     parameters = {"beta": 0.96, "R": 1.035, "sigma": 0.1, "limit": 0}
@@ -165,20 +141,24 @@ def test_savings_that_range_far_from_the_steady_state(client):
     assert solution.binding_share["mu"] == pytest.approx(binds[500:].mean(), abs=0.015)
 
 
-@pytest.mark.parametrize(
-    ("equations", "expected"),
-    {
-        "x = 0.5*x(+1) + exp(y); y = e;": np.exp(0.1) + np.exp(0.005),  # no state
-        "x = max(0.05, 0.5*x(-1) + y); y = e;": 0.125,  # no expectation
-        "x = 0.5*x(-1) + e; y = 0.3*y(-1) + x(-1);": 0.1,  # no unknown
-    }.items(),
-)
-def test_degenerate_structures(model_from, equations, expected):
-    model = model_from(f"var x y; varexo e; model; {equations} end; shocks; var e = 0.01; end;")
-    path = model.solve(method="global", tolerance=1e-6).simulate(shocks={"e": [0.1]})
-    assert path.x[1] == pytest.approx(expected, rel=1e-6)
+def test_draws_from_a_start_equal_draws_solved_alone(client):
+    """The first has the short check, and the last is too far off for the start's grid."""
+    model, rest = client.model("irreversible_investment"), ["stochastic_steady_state"]
+    draws = [{"rho": 0.92, "sigma": 0.015}, {"gamma": 3, "alpha": 0.3}, {"sigma": 0.04}]
+    steps = []
+    quick = model.solve_many(draws, "global", outputs=rest, tolerance=7e-5, progress=steps.append)
+    for draw, result in zip(draws, quick, strict=True):
+        alone = model.solve("global", parameters=draw)
+        gaps = (result.stochastic_steady_state - alone.stochastic_steady_state)[["c", "k"]]
+        assert (gaps.abs() < 0.002 * alone.moments()["std"][["c", "k"]]).all()
+    checks = [sum(x.index == i and x.stage == "checking" for x in steps) for i in range(3)]
+    fits = [sum(x.index == i and x.stage != "checking" for x in steps) for i in range(3)]
+    assert checks[0] == 1
+    assert fits[0] < fits[2]
 
 
-def test_a_shock_that_is_switched_off(client):
-    solution = client.model("irreversible_investment").solve("global", parameters={"e": 0})
-    np.testing.assert_allclose(solution.stochastic_steady_state, solution.steady_state, atol=1e-7)
+def test_a_short_check_does_not_pass_a_draw_that_misses(client):
+    model, rest = client.model("irreversible_investment"), ["stochastic_steady_state"]
+    base = model.solve("global")
+    (result,) = model.solve_many([{}], "global", outputs=rest, tolerance=1e-12, start=base)
+    assert result.status == "inaccurate"

@@ -26,27 +26,36 @@ def mode_products(tensor: Array, matrices: Sequence[Array]) -> Array:
 
 
 def sylvester(constant: Array, matrices: Sequence[Array], doublings: int = MAX_DOUBLINGS) -> Array:
-    """X = constant + mode_products(X, matrices), summing 1, 2, 4, ... terms of its series.
+    """X = constant + mode_products(X, matrices)."""
+    return doubled_series(constant, matrices, doublings)[0] if constant.size else constant
+
+
+def doubled_series(
+    constant: Array, matrices: Sequence[Array], doublings: int
+) -> tuple[Array, Array]:
+    """Sum 1, 2, 4, ... terms of X's series. Also the first matrix's last power, or 0 if X settled.
 
     It stops on the size of the matrices' powers. A test on X would let a large entry that has
     converged hide a small one that has not.
     """
-    if not constant.size:
-        return constant
     distinct = list({id(matrix): matrix for matrix in matrices}.values())
     which = [[id(x) for x in distinct].index(id(matrix)) for matrix in matrices]
     State = tuple[Array, list[Array], Array]
 
+    def remainder(powers: list[Array]) -> Array:
+        sizes = [size(power) for power in powers]
+        return jnp.prod(jnp.stack([sizes[i] for i in which]))
+
     def unfinished(state: State) -> Array:
-        sizes = [size(power) for power in state[1]]
-        return (jnp.prod(jnp.stack([sizes[i] for i in which])) > 1e-13) & (state[2] < doublings)
+        return (remainder(state[1]) > 1e-13) & (state[2] < doublings)
 
     def double(state: State) -> State:
         total, powers, count = state
         total += mode_products(total, [powers[i] for i in which])
         return total, [power @ power for power in powers], count + 1
 
-    return lax.while_loop(unfinished, double, (constant, distinct, jnp.array(0)))[0]
+    total, powers, _ = lax.while_loop(unfinished, double, (constant, distinct, jnp.array(0)))
+    return total, jnp.where(remainder(powers) <= 1e-13, 0, powers[0])
 
 
 def lyapunov(transition: Array, noise: Array, doublings: int = MAX_DOUBLINGS) -> Array:

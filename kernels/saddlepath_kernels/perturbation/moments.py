@@ -17,6 +17,7 @@ from jax import lax
 
 from saddlepath_kernels.compilation import Array
 from saddlepath_kernels.perturbation.matrix_equations import (
+    doubled_series,
     high_power,
     lyapunov,
     mode_products,
@@ -91,24 +92,24 @@ def moments(rule: Rule) -> Moments:
 
 def moments_with_structure(rule: Rule) -> tuple[Moments, Structure | None]:
     structure = None
-    lasting = high_power(rule.transition, HORIZON_DOUBLINGS, 1e-30)
     if rule.order == 1:
-        s = _state_covariance(rule, rule.transition)
+        s, lasting = doubled_series(_noise(rule), [rule.transition.T] * 2, HORIZON_DOUBLINGS)
         mean, covariance = rule.steady_state, rule.linear @ s @ rule.linear.T
-        far = rule.linear @ lasting
+        far = rule.linear @ lasting.T
         growth = ((far @ s) * far).sum(1)
         noise = 1e-24 * ((jnp.abs(rule.linear) @ jnp.sqrt(jnp.abs(jnp.diag(s)))) ** 2).max()
         wanders = ~(growth <= 1e-6 * jnp.abs(jnp.diag(covariance)) + noise)
     else:
+        lasting = high_power(rule.transition, HORIZON_DOUBLINGS, 1e-30)
         rule, wanders = _without_unit_roots(rule, lasting)
         mean, covariance, structure = _nonlinear_moments(rule)
     blank = jnp.where(wanders, jnp.nan, 1.0)
     return Moments(mean * blank, covariance * jnp.outer(blank, blank)), structure
 
 
-def _state_covariance(rule: Rule, transition: Array) -> Array:
+def _noise(rule: Rule) -> Array:
     eta = rule.from_shocks @ rule.shock_factor
-    return lyapunov(transition, eta @ eta.T, HORIZON_DOUBLINGS)
+    return eta @ eta.T
 
 
 def _without_unit_roots(rule: Rule, lasting: Array) -> tuple[Rule, Array]:
@@ -128,7 +129,7 @@ def _without_unit_roots(rule: Rule, lasting: Array) -> tuple[Rule, Array]:
 
 def _nonlinear_moments(rule: Rule) -> tuple[Array, Array, Structure]:
     h = rule.transition
-    s = _state_covariance(rule, h)
+    s = lyapunov(h, _noise(rule), HORIZON_DOUBLINGS)
     system = _System(rule, rule.from_lags[: len(rule.lagged)], h, s)
     pairs = packing(len(h), 2)
     q = pairs.unpack(rule.quadratic)

@@ -115,7 +115,7 @@ PAPER = Paper(
         ),
     ],
     switching=Switching(
-        {"om_lo": 0.601, "shock_scale": 0.03},
+        {"om_lo": 0.5995, "shock_scale": 0.03},
         "The practice is BM, and in good times nobody defaults.",
         "defr",
         3,
