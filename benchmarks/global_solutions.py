@@ -79,8 +79,8 @@ def flagship(client: sp.Client, peer: str | None = None) -> None:
     moments["distance in std"] = ((paths[0] - paths[1]) ** 2).mean()[SHOWN] ** 0.5 / paths[0].std()
     show_table(pd.DataFrame(moments).loc[SHOWN], "100,000 quarters on common shocks")
     for path in paths:
-        shares = path[["delta_d", "s"]]
-        breach = max(0, -path[["s_I", "s_E"]].min(None), -shares.min(None), shares.max(None) - 1)
+        bounded = path[["s_I", "s_E", "delta_d", "s"]]
+        breach = max(0, -bounded.min().min(), bounded[["delta_d", "s"]].max().max() - 1)
         print(f"{path.y.isna().sum()} quarters unsolved; bounds are broken by {breach:.1e}")
     print(f"Peak memory: {max(peak_megabytes()) / 1024:.1f} GB")
 

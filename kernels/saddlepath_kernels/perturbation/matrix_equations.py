@@ -20,6 +20,8 @@ def mode_products(tensor: Array, matrices: Sequence[Array]) -> Array:
 
     Each product moves its axis to the back, so none needs a transposition in memory.
     """
+    if tensor.ndim == len(matrices) == 2:  # XLA copies a transposed left factor; this has one
+        return matrices[0].T @ (tensor @ matrices[1])
     for matrix in matrices:
         tensor = jnp.tensordot(tensor, matrix, (0, 0))
     return tensor
