@@ -176,7 +176,8 @@ class Apprentice:
             fitted = self._stepper(regression).fitted
             gaps = np.hstack([x.gaps_if(fitted(x.states))[:, x.usable] for x, *_ in self.turns])
             share = damping * effort.level_step * min(1, _ROUGH / max(survey.error, _ROUGH))
-            step = share * survey.amplification @ gaps.mean(1)
+            # One nearly singular period can carry an enormous gap.
+            step = share * survey.amplification @ tamed(gaps, 100).mean(1)
             regression = regression._replace(level=regression.level + step)
         return replace(self, regression=regression, taught_scale=survey.scale)
 

@@ -22,10 +22,11 @@ from saddlepath_kernels.projection.problem import Problem
 from saddlepath_kernels.projection.solution import GlobalSolution
 from saddlepath_kernels.projection.survey import Survey
 
-_CLIMB = Effort(periods=16, scouting=0, memory=2, level_step=0.3, sweeps=3, steps=200, rate=1.2e-2)
+# On fewer samples a network learns their noise as slopes, which leave periods with no root.
+_CLIMB = Effort(periods=32, scouting=0, memory=3, level_step=0.3, sweeps=3, steps=200, rate=1.2e-2)
 _STAGES = (
-    Effort(periods=24, scouting=1, memory=2, level_step=0.4, sweeps=3, steps=300, rate=1.5e-2),
-    Effort(periods=48, scouting=2, memory=2, level_step=0.6, sweeps=3, steps=600, rate=1.5e-2),
+    Effort(periods=32, scouting=1, memory=3, level_step=0.4, sweeps=3, steps=300, rate=1.5e-2),
+    Effort(periods=48, scouting=2, memory=3, level_step=0.6, sweeps=3, steps=600, rate=1.5e-2),
     Effort(periods=96, scouting=3, memory=3, level_step=0.8, sweeps=3, steps=1200, rate=1.2e-2),
 )
 _POLISH = Effort(periods=160, scouting=5, memory=4, level_step=0.8, sweeps=2, steps=3000, rate=8e-3)
