@@ -1,5 +1,6 @@
 """A worker's process: take tasks from the server until it goes away."""
 
+import gc
 import logging
 import os
 import queue
@@ -53,6 +54,9 @@ def take_device(index: int) -> Device:
 
 
 def main() -> None:
+    # Differentiating and tracing make many objects that last, which the collector would rescan.
+    gc.freeze()
+    gc.set_threshold(50_000)
     logs.start("warning")
     connection = Connection(int(sys.argv[1]))
     keep_kernels_on_disk()
