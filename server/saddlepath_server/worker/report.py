@@ -13,7 +13,7 @@ from saddlepath_server.tasks import RESPONSES, Answer, Arrays
 
 _STATISTICS = ("mean", "std", "variance", "mean_se", "std_se")
 _WHY_MISSING = {
-    "stochastic_steady_state": "without shocks, {} never come(s) to rest",
+    "stochastic_steady_state": "without shocks, no resting value is reached for {}",
     "moments": "a unit root or a failed simulation leaves {} without moments",
     "irf": "the responses of {} could not be computed in every period",
     "irf_levels": "the responses of {} have no level in some period",
