@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from datetime import date, timedelta
+from itertools import pairwise
 
 import pandas as pd
 
@@ -20,14 +22,32 @@ _FORMS = [
     ("M", re.compile(rf"(?P<day>\d\d?)[/.-]{_MONTH}[/.-]{_YEAR}")),
     ("M", re.compile(rf"{_MONTH}[/.-](?P<day>\d\d?)[/.-]{_YEAR}")),
 ]
+_MONTH_NAMES = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()
+_NAME = rf"(?P<name>{'|'.join(_MONTH_NAMES)})[A-Z]*"
+_DAY = r"(?:(?P<day>\d\d?)[\s,./-]+)?"
+_NAMED_FORMS = [
+    re.compile(rf"{_DAY}{_NAME}{_GAP}{_YEAR}"),
+    re.compile(rf"{_NAME}{_GAP}{_DAY}{_YEAR}"),
+]
+_EXCEL_EPOCH = date(1899, 12, 30)
+
+
+def _in_digits(label: str) -> str:
+    """With Persian digits and a month's name written as `_FORMS` expect."""
+    text = "".join(str(unicodedata.digit(c, c)) for c in label).strip().upper()
+    for form in _NAMED_FORMS:
+        if match := form.fullmatch(text):
+            return f"{match['year']}-{_MONTH_NAMES.index(match['name']) + 1}-{match['day'] or 1}"
+    return text
 
 
 def periods_of(labels: Sequence[object]) -> pd.PeriodIndex | None:
     """None unless all the labels are dates of one form."""
-    texts = [
-        "".join(str(unicodedata.digit(c, c)) for c in str(x)).strip().upper()  # Persian digits too
-        for x in labels
-    ]
+    texts = [_in_digits(str(x)) for x in labels]
+    if all(re.fullmatch(r"[1-7][0-9]{4}", x) for x in texts):
+        days = sorted(map(int, texts))
+        if all(28 <= later - day <= 366 for day, later in pairwise(days)):  # or else a plain count
+            texts = [str(_EXCEL_EPOCH + timedelta(int(x))) for x in texts]
     for frequency, form in _FORMS:
         found = [match.groupdict() for text in texts if (match := form.fullmatch(text))]
         if not texts or len(found) < len(texts):
