@@ -45,7 +45,7 @@ def _compiler_options(hot: bool) -> dict[str, Any]:
 @cache
 def accelerator_bytes() -> int:
     """What JAX found free on the device in use, or 0 on a CPU."""
-    device = jax.config.jax_default_device or jax.local_devices()[0]  # type: ignore[attr-defined]
+    device = jax.config.jax_default_device or jax.local_devices()[0]  # type: ignore[attr-defined, unused-ignore]
     return int((device.memory_stats() or {}).get("bytes_limit", 0))
 
 
