@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from saddlepath_kernels.compilation import Kernel, take
+from saddlepath_kernels.projection import ergodic_solver
 from saddlepath_kernels.projection.judgement import Candidate, judge
 from saddlepath_kernels.projection.options import GlobalOptions
 from saddlepath_kernels.projection.problem import Monitor, Problem
@@ -42,7 +43,8 @@ def calls(monkeypatch):
     return seen
 
 
-def test_every_kernel_lowers_for_cuda_without_the_host(calls):
+def test_every_kernel_lowers_for_cuda_without_the_host(calls, monkeypatch):
+    monkeypatch.setattr(ergodic_solver, "_FIRST_SCALE", 1)  # the same kernels, in fewer turns
     for order in (1, 2, 3):
         solve("sudden_stop", order=order, outputs=ALL_OUTPUTS[: 7 if order == 3 else None])
     solve("sudden_stop", method=pb.METHOD_GLOBAL, tolerance=1e-2, outputs=ALL_OUTPUTS[:7])
