@@ -44,3 +44,9 @@ def read(client: Client, name: str, defines: list[str] | None) -> Model:
         if notice not in model._description.doubts:  # those came as warnings
             display.remark("note", notice)
     return model
+
+
+@contextmanager
+def opened(server: str | None, name: str, defines: list[str] | None) -> Iterator[Model]:
+    with connected(server) as client:
+        yield read(client, name, defines)

@@ -55,6 +55,10 @@ class Bar:
             self._bar.update(self._task, description="")
 
 
+def with_progress(items: Iterable[Item], total: int) -> Iterator[Item]:
+    return Bar(total).track(items)
+
+
 def show_table(frame: pd.DataFrame, title: str = "") -> None:
     table = Table(
         title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False
