@@ -29,7 +29,7 @@ def filtered_std():
 
 
 def test_solve_follows_the_options(model_from, tmp_path, capsys):
-    solving.run(model_from(MODEL), {}, {}, None, tmp_path / "out", as_json=True)
+    solving.run(model_from(MODEL), {}, {}, tmp_path / "out", as_json=True)
     printed = json.loads(capsys.readouterr().out)
     report = printed["stoch_simul"]
     assert "correlations" not in report

@@ -39,7 +39,7 @@ def batch(client, tmp_path, monkeypatch):
 
         monkeypatch.setattr(sp.Model, "solve_many", interrupted)
         request = client.model(name), tmp_path / "d.csv", fixed or {}, OPTIONS | options
-        batching.run(*request, True, OUTPUTS, tmp_path / out, resume)
+        batching.run(*request, OUTPUTS, tmp_path / out, resume=resume)
         return len(answered)
 
     return run

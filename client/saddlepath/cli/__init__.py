@@ -75,11 +75,11 @@ def solve(
     as_json: AsJson = False,
     freeze: Freeze = False,
     tolerance: Tolerance = None,
+    seed: Seed = 0,
+    server: Server = None,
     approximation: Approximation = None,
     time_budget: TimeBudget = None,
     start: Start = None,
-    seed: Seed = 0,
-    server: Server = None,
 ) -> None:
     """Solve a model once, and show its steady states and moments."""
     from saddlepath.cli import common, solving
@@ -96,7 +96,7 @@ def solve(
     parameters = common.numbers(settings)
     with solving.failures_as_json(as_json), common.connected(server) as client:
         loaded, first = common.read(client, model, defines), client.load(start) if start else None
-        solving.run(loaded, parameters, options, first, out, as_json)
+        solving.run(loaded, parameters, options, out, as_json, first)
 
 
 @app.command()
@@ -123,6 +123,8 @@ def batch(
     defines: Defines = None,
     freeze: Freeze = False,
     tolerance: Tolerance = None,
+    seed: Seed = 0,
+    server: Server = None,
     approximation: Approximation = None,
     time_budget: TimeBudget = None,
     start: Start = None,
@@ -142,8 +144,6 @@ def batch(
     summary: Annotated[
         Path | None, Option(metavar="DIR", help="Write quantiles, bands and drivers of failure.")
     ] = None,
-    seed: Seed = 0,
-    server: Server = None,
 ) -> None:
     """Solve many parameter draws, and write a row for each."""
     if (draws is None) == (prior is None):
@@ -168,7 +168,7 @@ def batch(
         loaded = common.read(client, model, defines)
         first = client.load(start) if start else not cold
         batching.run(
-            loaded, draws or prior or 0, fixed, options, first, wanted, out, resume, summary
+            loaded, draws or prior or 0, fixed, options, wanted, out, first, resume, summary
         )
 
 

@@ -36,9 +36,9 @@ def run(
     source: Path | int,
     fixed: Mapping[str, float],
     options: Mapping[str, Any],
-    start: Solution | bool,
     outputs: list[str],
     out: Path,
+    start: Solution | bool = True,
     resume: bool = False,
     summary_folder: Path | None = None,
 ) -> None:

@@ -13,6 +13,9 @@ def serve(
         str, Option(metavar="HOST:PORT", help="Port 0 picks a free one.")
     ] = "127.0.0.1:50051",
     workers: Annotated[int | None, Option(metavar="N", help="By default, one a core.")] = None,
+    allow_insecure: Annotated[
+        bool, Option("--allow-insecure", help="Listen beyond loopback without TLS or a token.")
+    ] = False,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run batches on this Dask scheduler.")
     ] = None,
@@ -28,9 +31,6 @@ def serve(
     tls_client_ca: Annotated[
         str | None, Option(metavar="FILE", help="Require client certificates that these signed.")
     ] = None,
-    allow_insecure: Annotated[
-        bool, Option("--allow-insecure", help="Listen beyond loopback without TLS or a token.")
-    ] = False,
     metrics: Annotated[
         str | None, Option(metavar="HOST:PORT", help="Serve /metrics and /healthz over HTTP.")
     ] = None,

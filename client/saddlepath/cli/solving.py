@@ -31,9 +31,9 @@ def run(
     model: Model,
     parameters: Mapping[str, float],
     options: Mapping[str, Any],
-    start: Solution | None,
     out: Path | None,
     as_json: bool,
+    start: Solution | None = None,
 ) -> None:
     if out:
         out.mkdir(parents=True, exist_ok=True)  # a bad path should not wait for the solve
