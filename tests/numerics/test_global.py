@@ -159,8 +159,6 @@ def test_draws_from_a_start_equal_draws_solved_alone(client):
 
 def test_a_short_check_does_not_pass_a_draw_that_misses(client):
     model, rest = client.model("irreversible_investment"), ["stochastic_steady_state"]
-    base = model.solve("global", tolerance=1e-4)
-    # The budget cuts short the finer grids that would follow the miss.
-    options = {"outputs": rest, "tolerance": 1e-12, "time_budget": 5}
-    (result,) = model.solve_many([{}], "global", start=base, **options)
-    assert result.status in ("inaccurate", "not_converged")
+    base = model.solve("global")
+    (result,) = model.solve_many([{}], "global", outputs=rest, tolerance=1e-12, start=base)
+    assert result.status == "inaccurate"
