@@ -90,7 +90,7 @@ def default_floor(client: sp.Client) -> None:
 
 
 def larger_shocks(client: sp.Client) -> None:
-    for scale in (1, 0.15, 0.2):
+    for scale in (0.15, 0.2, 1):
         solve(f"shock_scale {scale}", client.model(FLAGSHIP), parameters={"shock_scale": scale})
 
 

@@ -266,8 +266,8 @@ def estimate(
         "freeze": freeze,
         "seed": seed,
     }
-    with solving.failures_as_json(as_json), common.connected(server) as client:
-        estimating.run(common.read(client, model, defines), data, options, resume, out, as_json)
+    with solving.failures_as_json(as_json), common.opened(server, model, defines) as loaded:
+        estimating.run(loaded, data, options, resume, out, as_json)
 
 
 @app.command()
@@ -282,8 +282,8 @@ def check(
     from saddlepath.cli import checking, common
 
     parameters = common.numbers(settings)
-    with common.connected(server) as client:
-        checking.run(common.read(client, model, defines), parameters, freeze)
+    with common.opened(server, model, defines) as loaded:
+        checking.run(loaded, parameters, freeze)
 
 
 @app.command()
