@@ -44,7 +44,7 @@ _NAMED_STATES = 6  # to keep a message short
 _NEAR_FOLD = 0.5  # standard deviations: farther off, a second-order rule cannot place one
 # The rest were only chosen.
 _SHOCK_RESOLUTION = 0.1  # standard deviations, to which the last feasible shock is found
-_NAMED_SHOCKS, _NOTABLE_SHOCK = 3, 0.5  # in a message: so many, of at least so many deviations
+_NAMED_SHOCKS, _NOTABLE_SHOCK = 3, 0.5  # in a message: so many, if large or nearly the largest
 _MOST_STOCKS = 3  # probed at their extremes, each of which takes searches of its own
 _MANY_STATES, _LIKELY = 3, 0.5  # the second is the probability of a dead end
 
@@ -128,15 +128,15 @@ class Diagnosis:
                 evidence,
                 f"So no equilibrium may exist with these shocks: {bounding}make them smaller",
             ]
-        elif hint:
-            pass
-        elif ending := self._ending(best):
+        elif not self._unit_root() and (ending := self._ending(best)):
             parts += [
                 ending,
                 "That rests on the fitted expectations, so an equilibrium may still exist: "
                 f"{'allow more time, ' * late}{bounding}make the shocks smaller",
             ]
-        elif late:
+        elif hint:
+            pass
+        elif late and not self._solved_up_to:
             parts.append("Allow more time")
         elif best.dead_ends or best.verdict.status is Status.NOT_CONVERGED:
             asked = "leave the approximation open, " * bool(self._problem.options.approximation)
@@ -152,7 +152,8 @@ class Diagnosis:
 
     def _infeasible(self, found: Verified) -> str:
         feasibility = Feasibility(self._problem)
-        for end in sorted(found.dead_ends, key=lambda x: -x.probability)[:_DEAD_ENDS_TRIED]:
+        measured = [end for end in found.dead_ends if end.probability]
+        for end in sorted(measured, key=lambda x: -x.probability)[:_DEAD_ENDS_TRIED]:
             # A search that fails without the shock too may just be a poor search.
             calm = self._problem.law.calm(end.levels[:, None], 1)[0, :, 0]
             unmet = feasibility.unmet(end.levels, end.shocks)
@@ -163,19 +164,21 @@ class Diagnosis:
     def _ending(self, found: Verified) -> str:
         solution = found.solution
         dynamics = self._problem.dynamics(solution.approximation, 0, solution.bearings)
+        # Where most shocks leave no solution, there is seldom one to follow from.
+        ends = sorted(found.dead_ends, key=lambda x: (x.probability > _LIKELY, -x.probability))
         endings = []
         with contextlib.suppress(OutOfTime):
-            for end in sorted(found.dead_ends, key=lambda x: -x.probability)[:_ENDINGS_TRACED]:
+            for end in ends[:_ENDINGS_TRACED]:
                 if ending := breakdown(self._problem, dynamics, end):
                     endings.append((ending, end))
         if not endings:
             return ""
         ending, end = max(endings, key=lambda pair: pair[0].is_a_sign)
+        odds = f". The shocks beyond have a probability of {per_cent(end.probability)} there"
         return (
             f"From the state {self._state(end.levels)}, a solution can be followed up to "
-            f"{ending.share:.0%} of {self._shock(end.levels, end.shocks)}. There "
-            f"{ending.condition}. The shocks beyond have a probability of "
-            f"{per_cent(end.probability)} in that state"
+            f"{ending.share:.0%} of {self._shock(end.levels, end.shocks)}. Then "
+            f"{ending.condition}{odds * bool(end.probability)}"
         )
 
     def _beyond_the_rule(self, found: Verified) -> str:
@@ -243,11 +246,12 @@ class Diagnosis:
         if found.visited is None:
             return ""
         before, levels, shocks, gaps = found.visited
-        values, worst = bind(model, economy, before, levels, levels, shocks), gaps.argmax()
+        values = bind(model, economy, before, levels, levels, shocks)
         for constraint in model.constraints:
-            if (flags := np.broadcast_to(binds(model, constraint, values), gaps.shape))[worst]:
+            flags = np.broadcast_to(binds(model, constraint, values), gaps.shape)
+            if flags.any() and gaps[flags].mean() > gaps.mean():
                 equation = model.equations[int(found.solution.accuracy[:, 0].argmax())]
-                state = self._state(levels[:, worst])
+                state = self._state(levels[:, (flags * gaps).argmax()])
                 return (
                     f"{text}. They do so fastest in states such as {state}, "
                     f"where '{constraint.name}' binds, as it does with a probability of "
@@ -268,7 +272,7 @@ class Diagnosis:
         sizes = np.linalg.norm(problem.law.factor, axis=1)
         multiples = np.where(sizes > 0, shocks / np.where(sizes > 0, sizes, 1), 0)
         for i in np.argsort(-np.abs(multiples))[:_NAMED_SHOCKS]:
-            if abs(multiples[i]) > _NOTABLE_SHOCK:
+            if abs(multiples[i]) > min(_NOTABLE_SHOCK, np.abs(multiples).max() / 2):
                 name = self._model.shocks[i]
                 parts.append(f"{name} = {shocks[i]:.3g} ({multiples[i]:+.1f} standard deviations)")
         for chain in problem.law.chains:

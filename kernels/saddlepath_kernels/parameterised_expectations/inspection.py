@@ -35,7 +35,7 @@ class DeadEnd(NamedTuple):
 
     levels: Float[Floats, " variable"]
     shocks: Float[Floats, " shock"]  # the likeliest of those
-    probability: float  # of all of them
+    probability: float  # of all of them, or 0 if it is only known that a path met one
 
 
 def lasting_bias(
@@ -117,6 +117,11 @@ class Inspection:
             if lost[path].any():
                 worst = branches.shocks[:, path, lost[path].argmax()]
                 self.dead_ends.append(DeadEnd(levels[:, path], worst, float(lost[path].sum())))
+        # Errors are measured at few of the states, and rare failures fall between those.
+        failed = stretch.paths.failed
+        for period, path in np.argwhere(failed[1:] & ~failed[:-1])[:_DEAD_ENDS]:
+            met = stretch.paths.levels[period, :, path], stretch.shocks[period + 1, :, path]
+            self.dead_ends.append(DeadEnd(*met, 0.0))
 
     def visited(self) -> Visited:
         return Visited(*(np.concatenate(x, -1) for x in zip(*self._visited, strict=True)))
