@@ -12,9 +12,9 @@ from jaxtyping import Float, Int
 from saddlepath_kernels.approximation import splines
 from saddlepath_kernels.approximation.domain import Domain
 from saddlepath_kernels.approximation.forms import Forms
-from saddlepath_kernels.runtime.compilation import Array, keep
+from saddlepath_kernels.runtime.compilation import Array, keep, namespace
 
-_SHARED_SIZE = 20_000  # coefficients: room for the usual grids
+_SHARED_SIZE, _SHARED_WITH_CHAINS = 20_000, 90_000  # coefficients: room for the usual grids
 
 
 class Sheets(NamedTuple):
@@ -54,7 +54,8 @@ class SplineFit(NamedTuple):
     def padded(self) -> "SplineFit":
         """With arrays of one size for all but the largest grids, which then share their kernels."""
         count, shape = math.prod(self.coefficients.shape[1:]), self.coefficients.shape[2:]
-        flat = np.zeros((len(self.sign), max(count, _SHARED_SIZE)))
+        shared = _SHARED_WITH_CHAINS if self.sheets.rows else _SHARED_SIZE
+        flat = np.zeros((len(self.sign), max(count, shared)))
         flat[:, :count] = self.coefficients.reshape(len(flat), count)
         return self._replace(coefficients=flat, shape=np.array(shape, np.int32))
 
@@ -90,5 +91,5 @@ def to_fitted(
     sign: Float[Array, " expectation"], values: Float[Array, "expectation sheet node"]
 ) -> Float[Array, "expectation sheet node"]:
     """What the splines interpolate."""
-    signs = sign[:, None, None]
-    return jnp.where(signs == 0, values, jnp.log(signs * values))
+    signs, xp = sign[:, None, None], namespace(values)
+    return xp.where(signs == 0, values, xp.log(signs * values))

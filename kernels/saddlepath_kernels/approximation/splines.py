@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
-from saddlepath_kernels.runtime.compilation import Array, Floats, keep
+from saddlepath_kernels.runtime.compilation import Array, Floats, keep, namespace
 
 _SECANT = (
     0.3  # of an axis: the span of an end's slope; only chosen, and tried on the bundled models
@@ -72,7 +72,7 @@ def interpolate(
     """The coefficients, of which each axis has two more than it has knots."""
     result = values.reshape(*values.shape[:2], *(axis.from_values.shape[1] for axis in axes))
     for axis in axes:
-        values = jnp.moveaxis(result, 2, -1)
+        values = namespace(result).moveaxis(result, 2, -1)
         result = values @ axis.from_values.T
         if axis.from_bends is not None:
             result += keep(_steady_bends(values)) @ axis.from_bends.T
@@ -81,8 +81,9 @@ def interpolate(
 
 def _steady_bends(values: Float[Array, "*other knot"]) -> Float[Array, "*other knot-2"]:
     """Second differences along the last axis, which fade where their neighbours differ."""
-    bends = jnp.diff(values, 2)
-    padded = jnp.concatenate([bends[..., :1], bends, bends[..., -1:]], -1)
+    xp = namespace(values)
+    bends = xp.diff(values, 2)
+    padded = xp.concatenate([bends[..., :1], bends, bends[..., -1:]], -1)
     three = padded[..., :-2], bends, padded[..., 2:]
     agreement = sum(three) ** 2 / (3 * sum(x * x for x in three) + 1e-300)
     return bends * agreement**_FADING

@@ -2,27 +2,20 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Int, Shaped
 
 from saddlepath_kernels.analysis.dynamics import BLOCK, Dynamics, Paths
 from saddlepath_kernels.parameterised_expectations.drift import drifting_reports
-from saddlepath_kernels.parameterised_expectations.period.newton import (
-    Expectations,
-    calls_lapack,
-    period_after,
-    solve_period,
-)
+from saddlepath_kernels.parameterised_expectations.period.newton import Expectations, calls_lapack
+from saddlepath_kernels.parameterised_expectations.period.queue import Periods, Roots, solve_all
 from saddlepath_kernels.parameterised_expectations.period.system import PeriodSystem, Setting
 from saddlepath_kernels.runtime import spare_cores
 from saddlepath_kernels.runtime.compilation import Array, Floats, Kernel, concatenated, take
 from saddlepath_kernels.runtime.lockstep import Call, Steps, alone
-from saddlepath_kernels.runtime.programs import stacked
 from saddlepath_kernels.shocks.law import ShockLaw
 from saddlepath_kernels.steady_state.calibration import Economy
 
@@ -34,6 +27,8 @@ _LEAST_SPREAD = 1e-9  # of a state's scale, so that rounding shows no persistenc
 _RESTING_BLOCKS = 1000  # a guard against running for ever
 # A path rests if it moves no more than this for so long; only chosen.
 _STILL_PERIODS, _STILL_SHARE, _STILL_GAP = 8, 1e-11, 1e-13
+
+Result = TypeVar("Result")
 
 
 class Block(NamedTuple):
@@ -60,61 +55,49 @@ def advance(
     system: PeriodSystem,
     setting: Setting,
     approximation: Expectations,
-    levels: Float[Array, "variable path"],
-    guess: Float[Array, "variable path"],
-    shocks: Float[Array, "period shock path"],
-    periods: Int[Array, ""],
-    fan: Bool[Array, ""],
-) -> tuple[Float[Array, "variable path"], Block]:
-    """A path whose period has no solution is marked, and goes on from the steady state.
+    periods: Periods,
+    count: Int[Array, ""],
+    tolerance: Float[Array, ""],
+    follows: Bool[Array, ""],
+) -> Roots:
+    """BLOCK rows of periods, side by side; see `solve_all`."""
+    width = len(periods.skipped) // BLOCK
+    return solve_all(system, setting, approximation, periods, width, count, tolerance, follows)
 
-    In a `fan`, every row of shocks follows the same `levels`.
-    """
 
-    tolerance = jnp.where(fan, _FAN_TOLERANCE, _TOLERANCE)
+class Advancing:
+    """The kernels of `advance`."""
 
-    def one_period(levels: Array, shock: Array, guess: Array) -> tuple[Array, Block]:
-        period = period_after(system, setting, approximation, levels, shock)
-        unknowns, solved, _ = solve_period(system, period, guess[system.unknown_rows], tolerance)
-        values = system.bind(setting.constants, period.lagged, period.drivers, unknowns)
-        state = stacked([values[s] for s in system.state], len(solved))
-        outside = beyond_reach(approximation.to_unit(state, jnp))
-        levels = system.levels(setting, unknowns, period.drivers)
-        return levels, Block(Paths(levels, ~solved, outside & solved), state)
+    def __init__(self, system: PeriodSystem) -> None:
+        self.system = system
+        self._single, self._many = (Kernel(partial(advance, system), hot) for hot in (False, True))
 
-    def record(t: Array, carry: tuple[Array, Block]) -> tuple[Array, Block]:
-        before = jnp.where(fan, levels, carry[0])
-        after, now = one_period(before, shocks[t], jnp.where(t == 0, guess, before))
-        return after, jax.tree.map(lambda past, new: past.at[t].set(new), carry[1], now)
-
-    flags = jnp.zeros((BLOCK, levels.shape[1]), bool)
-    states = jnp.zeros((BLOCK, len(system.state), levels.shape[1]))
-    blank = Block(Paths(jnp.zeros((BLOCK, *levels.shape)), flags, flags), states)
-    result: tuple[Array, Block] = lax.fori_loop(0, periods, record, (levels, blank))
-    return result
+    def for_paths(self, count: int) -> Kernel[Roots]:
+        """One path has no long loops, and so takes the quicker compiler."""
+        return self._single if count == 1 else self._many
 
 
 class GlobalDynamics(Dynamics):
+    """A path whose period has no solution is marked, and goes on from the steady state."""
+
     lanes = 256  # only chosen
 
     def __init__(
         self,
-        system: PeriodSystem,
-        kernel: Kernel[tuple[Array, Block]],
+        advance: Advancing,
         economy: Economy,
         setting: Setting,
         law: ShockLaw,
         approximation: Expectations,
         burn_in: int,
     ) -> None:
-        self._kernel, self._setting, self.law = kernel, setting, law
-        self._system = system
+        self._advance, self.system, self.setting, self.law = advance, advance.system, setting, law
         self.checkpoint: Callable[[], None] = lambda: None
         self.economy, self.approximation, self.burn_in = economy, approximation, burn_in
 
     @cached_property
     def drifting(self) -> Bool[Array, " variable"]:
-        return drifting_reports(self._system, self.economy)
+        return drifting_reports(self.system, self.economy)
 
     def rest(self) -> Float[Floats, "variable 1"]:
         """NaN if the economy without shocks cycles, drifts or fails.
@@ -153,13 +136,14 @@ class GlobalDynamics(Dynamics):
         shocks: Float[Floats, "period shock path"],
         periods: int,
     ) -> tuple[Float[Floats, "variable path"], Block]:
-        self.checkpoint()
-        return self._kernel(self._setting, self.approximation, state, state, shocks, periods, False)
+        block = alone(self._solving(state, state, shocks[:periods], _TOLERANCE, follows=True))
+        return block.paths.levels[-1], block
 
     def compilation(self, paths: int) -> Callable[[], object]:
-        levels = np.zeros((len(self.economy.steady_state), paths))
-        given = levels, levels, np.zeros((BLOCK, len(self.law.factor), paths)), 1, False
-        return partial(self._kernel.compiled_for, self._setting, self.approximation, *given)
+        levels = np.repeat(self.economy.steady_state[:, None], paths, axis=1)
+        periods = self._periods(levels, levels, np.zeros((1, len(self.law.factor), paths)), True)
+        kernel, given = self._call(periods, paths, _TOLERANCE, True)[:2]
+        return partial(kernel.compiled_for, *given)
 
     def branch(
         self, state: Float[Floats, "variable path"], nodes: Float[Floats, "shock path node"]
@@ -167,24 +151,38 @@ class GlobalDynamics(Dynamics):
         def share(first: int, stop: int) -> Paths:
             return alone(self.branching(state, nodes[..., first:stop]))
 
-        if calls_lapack(self._system):
-            return share(0, nodes.shape[2])
-        return concatenated(spare_cores.in_shares(share, nodes.shape[2]), -1)
+        return concatenated(self._in_shares(share, nodes.shape[2]), -1)
 
     def branching(
         self, state: Float[Floats, "variable path"], nodes: Float[Floats, "shock path node"]
     ) -> Steps[Paths]:
-        count, blocks = nodes.shape[2], []
-        rows = np.pad(nodes.transpose(2, 0, 1), ((0, -count % BLOCK), (0, 0), (0, 0)))
-        for first in range(0, count, BLOCK):
-            self.checkpoint()
-            given = state, state, rows[first : first + BLOCK], min(BLOCK, count - first), True
-            _, block = yield Call(self._kernel, (self._setting, self.approximation, *given))
-            blocks.append(block.paths)
-        joined: Paths = jax.tree.map(
-            lambda *parts: np.moveaxis(np.concatenate(parts)[:count], 0, -1), *blocks
-        )
+        rows, blocks = nodes.transpose(2, 0, 1), []
+        for first in range(0, len(rows), BLOCK):
+            some = rows[first : first + BLOCK]
+            blocks.append((yield from self._solving(state, state, some, _FAN_TOLERANCE)).paths)
+        joined: Paths = jax.tree.map(lambda x: np.moveaxis(x, 0, -1), concatenated(blocks))
         return joined
+
+    def in_pieces(
+        self, periods: Periods, tolerance: float, use: Callable[[slice, Roots], Result]
+    ) -> list[Result]:
+        """`use` of each piece of any number of unrelated periods."""
+        size, total = BLOCK * self.lanes, len(periods.skipped)
+
+        def piece(first: int) -> Result:
+            self.checkpoint()
+            points, count = slice(first, first + size), min(size, total - first)
+            padded = jax.tree.map(lambda x: _padded(x[..., points], size), periods)
+            kernel, given = self._call(padded, count, tolerance, False)[:2]
+            return use(points, take(kernel(*given), np.s_[..., :count]))
+
+        def share(first: int, stop: int) -> list[Result]:
+            return [piece(index * size) for index in range(first, stop)]
+
+        return [x for some in self._in_shares(share, -(-total // size)) for x in some]
+
+    def _in_shares(self, work: Callable[[int, int], Result], count: int) -> list[Result]:
+        return [work(0, count)] if calls_lapack(self.system) else spare_cores.in_shares(work, count)
 
     def search(
         self,
@@ -201,8 +199,60 @@ class GlobalDynamics(Dynamics):
         guess: Float[Floats, "variable path"],
     ) -> Steps[tuple[Floats, Paths]]:
         """One period from a given guess, for one path or `lanes`."""
+        paths = take((yield from self._solving(before, guess, shocks[None], _TOLERANCE)).paths, 0)
+        return paths.levels, paths
+
+    def _solving(
+        self,
+        before: Float[Floats, "variable path"],
+        guess: Float[Floats, "variable path"],
+        shocks: Float[Floats, "row shock path"],
+        tolerance: float,
+        follows: bool = False,
+    ) -> Steps[Block]:
+        """Each row of shocks `follows` the last, or else all follow `before`."""
         self.checkpoint()
-        padded = np.pad(shocks[None], ((0, BLOCK - 1), (0, 0), (0, 0)))
-        given = before, guess, padded, 1, False
-        levels, block = yield Call(self._kernel, (self._setting, self.approximation, *given))
-        return levels, take(block.paths, 0)
+        system, setting, (rows, _, paths) = self.system, self.setting, shocks.shape
+        periods = self._periods(before, guess, shocks, follows)
+        roots = yield self._call(periods, rows * paths, tolerance, follows)
+        unknowns, solved, lagged, drivers = take(roots, np.s_[..., : rows * paths])
+        values = system.bind(setting.constants, lagged, drivers, unknowns)
+        state = np.reshape([values[s] for s in system.state], (-1, len(solved)))
+        with np.errstate(all="ignore"):
+            outside = beyond_reach(self.approximation.to_unit(state))
+            levels = system.levels(setting, unknowns, drivers, np)
+        found: Block = jax.tree.map(
+            lambda x: np.moveaxis(x.reshape(*x.shape[:-1], rows, paths), -2, 0),
+            Block(Paths(levels, ~solved, outside & solved), state),
+        )
+        return found
+
+    def _periods(
+        self,
+        before: Float[Floats, "variable path"],
+        guess: Float[Floats, "variable path"],
+        shocks: Float[Floats, "row shock path"],
+        follows: bool,
+    ) -> Periods:
+        system, setting, paths = self.system, self.setting, before.shape[1]
+        drivers = np.zeros((len(system.drivers), BLOCK, paths))
+        drivers[:, : len(shocks)] = np.tensordot(setting.from_shocks, shocks, (1, 1))
+        with np.errstate(all="ignore"):
+            calm = system.drivers_after(setting, before, np.zeros((shocks.shape[1], 1)), np)
+        drivers[:, : 1 if follows else BLOCK] += calm[:, None]
+        return Periods(
+            lagged=np.tile(before[system.lagged_rows], BLOCK),
+            drivers=drivers.reshape(len(drivers), BLOCK * paths),
+            guess=np.tile(guess[system.unknown_rows], BLOCK),
+            skipped=np.zeros(BLOCK * paths, bool),
+        )
+
+    def _call(self, periods: Periods, count: int, tolerance: float, follows: bool) -> Call:
+        kernel = self._advance.for_paths(len(periods.skipped) // BLOCK)
+        return Call(kernel, (self.setting, self.approximation, periods, count, tolerance, follows))
+
+
+def _padded(values: Shaped[Array, "... point"], size: int) -> Shaped[Array, "... size"]:
+    padded = np.zeros((*values.shape[:-1], size), values.dtype)
+    padded[..., : values.shape[-1]] = values
+    return padded

@@ -6,9 +6,10 @@ import numpy as np
 from jaxtyping import Float
 
 from saddlepath_kernels.approximation.regression import Regression
+from saddlepath_kernels.approximation.spline_fit import SplineFit
 from saddlepath_kernels.monitor import Monitor
-from saddlepath_kernels.parameterised_expectations.dynamics import GlobalDynamics, advance
-from saddlepath_kernels.parameterised_expectations.grid.time_iteration import Outcome, iterate
+from saddlepath_kernels.parameterised_expectations.dynamics import Advancing, GlobalDynamics
+from saddlepath_kernels.parameterised_expectations.grid.time_iteration import iterate
 from saddlepath_kernels.parameterised_expectations.initial_guess import InitialGuess
 from saddlepath_kernels.parameterised_expectations.options import GlobalOptions
 from saddlepath_kernels.parameterised_expectations.period.linearisation import (
@@ -26,7 +27,9 @@ from saddlepath_kernels.parameterised_expectations.period.system import PeriodSy
 from saddlepath_kernels.parameterised_expectations.regression_dynamics import RegressionDynamics
 from saddlepath_kernels.parameterised_expectations.solution import Bearings
 from saddlepath_kernels.perturbation.rule import Rule
+from saddlepath_kernels.runtime import spare_cores
 from saddlepath_kernels.runtime.compilation import Array, Floats, Kernel
+from saddlepath_kernels.runtime.lockstep import Call, Steps
 from saddlepath_kernels.runtime.memo import Memo
 from saddlepath_kernels.shocks.construction import shock_law
 from saddlepath_kernels.shocks.law import ShockLaw
@@ -34,7 +37,7 @@ from saddlepath_kernels.steady_state.calibration import Economy
 from saddlepath_kernels.verdict import DEFAULT_TOLERANCE
 
 _DEFAULT_AIM = 1e-4  # without a tolerance from the user, refine while errors exceed this
-_REMEMBERED_BASES = 4  # only chosen
+_REMEMBERED_BASES, _PIECE = 4, 512  # only chosen
 
 
 class Kernels:
@@ -42,11 +45,12 @@ class Kernels:
 
     def __init__(self, system: PeriodSystem) -> None:
         self.system = system
-        self.advance = Kernel(partial(advance, system), hot=True)
-        self.expectations = Kernel(lambda approximation, states: approximation(states)[0])
+        self.advance = Advancing(system)
+        self.iterate = Kernel(partial(iterate, system), hot=True)
+        self._expectations = Kernel(lambda approximation, states: approximation(states)[0])
         self.outlook = Kernel(self._outlook)
-        self._iterations, self._settings = Memo(), Memo()
-        self.begun = Memo()  # the resolutions whose kernels were offered to a spare core
+        self._settings = Memo()
+        self.begun = Memo()  # the approximations whose kernels were offered to a spare core
         self.bases = Memo(capacity=_REMEMBERED_BASES)  # the problems that recent starts solved
 
     def setting(self, economy: Economy) -> Setting:
@@ -57,10 +61,15 @@ class Kernels:
         law = shock_law(self.system.space, economy, points)
         return law.felt_through(self.setting(economy).from_shocks)
 
-    def iteration(self, knots: tuple[int, ...]) -> Kernel[Outcome]:
-        return self._iterations.get(
-            knots, lambda: Kernel(partial(iterate, self.system, knots), hot=True)
-        )
+    def expecting(
+        self, fit: SplineFit, states: Float[Floats, "state point"]
+    ) -> Steps[Float[Floats, "expectation point"]]:
+        """In pieces of one size, so that it compiles once."""
+        count, fit, found = states.shape[1], fit.padded(), []
+        for first in range(0, count, _PIECE):
+            some = states[:, np.arange(first, first + _PIECE).clip(max=count - 1)]
+            found.append((yield Call(self._expectations, (fit, some))))
+        return np.hstack(found)[:, :count]
 
     @cached_property
     def linearise(self) -> Kernel[tuple[Tangent, Sensitivity]]:
@@ -80,21 +89,21 @@ class Kernels:
         bearings: Bearings | None = None,
     ) -> GlobalDynamics:
         if not isinstance(approximation, Regression):
-            return GlobalDynamics(
-                self.system, self.advance, economy, setting, law, approximation.padded(), burn_in
-            )
+            padded = approximation.padded()
+            return GlobalDynamics(self.advance, economy, setting, law, padded, burn_in)
         assert bearings is not None
         return RegressionDynamics(
             self.advance, self.steps, economy, setting, law, approximation, burn_in, bearings
         )
 
     def compile_check(self, dynamics: GlobalDynamics) -> None:
-        """What the check of a grid needs, besides the dynamics."""
+        """What a grid needs after its first fit, besides the dynamics."""
         sizes = len(dynamics.economy.steady_state), len(self.system.state), len(dynamics.law.factor)
         levels, state, shocks = (np.zeros((size, dynamics.lanes)) for size in sizes)
-        given = self.setting(dynamics.economy), dynamics.approximation
-        self.linearise.compiled_for(*given, (levels, state), shocks, levels)
+        given = dynamics.setting, dynamics.approximation
+        self._expectations.compiled_for(given[1], np.zeros((len(state), _PIECE)))
         self.outlook.compiled_for(*given, levels, shocks, levels)
+        self.linearise.compiled_for(*given, (levels, state), shocks, levels)
 
     def _outlook(
         self,
@@ -142,6 +151,11 @@ class Problem:
         )
         dynamics.checkpoint = self.monitor.checkpoint
         return dynamics
+
+    def compile_check(self, fit: SplineFit) -> None:
+        """On a spare core, while the first fit compiles its own kernel."""
+        compilation = partial(self.kernels.compile_check, self.dynamics(fit, 0))
+        self.kernels.begun.get("splines", partial(spare_cores.ahead, compilation))
 
     def as_state(
         self, name: str, levels: Float[Floats, " point"]

@@ -6,7 +6,7 @@ from jaxtyping import Float
 from saddlepath_kernels.analysis.dynamics import Paths
 from saddlepath_kernels.approximation.regression import Regression
 from saddlepath_kernels.parameterised_expectations.dynamics import (
-    Block,
+    Advancing,
     GlobalDynamics,
     beyond_reach,
 )
@@ -20,7 +20,7 @@ from saddlepath_kernels.parameterised_expectations.period.walks import (
     Walk,
 )
 from saddlepath_kernels.parameterised_expectations.solution import Bearings
-from saddlepath_kernels.runtime.compilation import Array, Floats, Kernel
+from saddlepath_kernels.runtime.compilation import Floats
 from saddlepath_kernels.shocks.law import ShockLaw
 from saddlepath_kernels.shocks.normal import Quadrature
 from saddlepath_kernels.steady_state.calibration import Economy
@@ -45,7 +45,7 @@ class RegressionDynamics(GlobalDynamics):
 
     def __init__(
         self,
-        kernel: Kernel[tuple[Array, Block]],
+        advance: Advancing,
         step_kernels: StepKernels,
         economy: Economy,
         setting: Setting,
@@ -55,7 +55,7 @@ class RegressionDynamics(GlobalDynamics):
         bearings: Bearings,
     ) -> None:
         exact = regression.in_precision(np.float64)
-        super().__init__(step_kernels.system, kernel, economy, setting, law, exact, burn_in)
+        super().__init__(advance, economy, setting, law, exact, burn_in)
         rest = economy.steady_state, regression.origin
         no_fence = np.multiply.outer([-np.inf, np.inf], np.ones((len(regression.origin), 1)))
         givens = Givens(setting, regression, bearings.impact, rest, no_fence)
@@ -83,7 +83,7 @@ class RegressionDynamics(GlobalDynamics):
     ) -> tuple[Float[Floats, "variable path"], Paths]:
         if state.shape[1] == 1:
             return super().advance_block(state, shocks, periods)
-        points = self.stepper.walk(trail(self._ends(state), shocks[:periods]), _TOLERANCE).points
+        points = self.stepper.points(trail(self._ends(state), shocks[:periods]), _TOLERANCE)
         outside = np.array([beyond_reach(self.approximation.to_unit(x)) for x in points.state])
         return points.levels[-1], Paths(points.levels, ~points.solved, outside & points.solved)
 
@@ -91,7 +91,7 @@ class RegressionDynamics(GlobalDynamics):
         self, state: Float[Floats, "variable path"], shocks: Float[Floats, "period shock path"]
     ) -> Float[Floats, "variable path"]:
         rows = trail(self._ends(state), shocks)
-        return np.asarray(self.stepper.walk(rows, SETTLING_TOLERANCE).points.levels[-1])
+        return np.asarray(self.stepper.points(rows, SETTLING_TOLERANCE).levels[-1])
 
     def linearised(
         self, start: Ends, shocks: Float[Floats, "period shock path"], paths: Paths

@@ -16,14 +16,13 @@ from saddlepath_kernels.parameterised_expectations.drift import slowest_report
 from saddlepath_kernels.parameterised_expectations.dynamics import GlobalDynamics
 from saddlepath_kernels.parameterised_expectations.grid.layout import Layout
 from saddlepath_kernels.parameterised_expectations.grid.neighbours import solve_near
-from saddlepath_kernels.parameterised_expectations.grid.solver import solve_on_grid
+from saddlepath_kernels.parameterised_expectations.grid.solver import Unsettled, solve_on_grid
 from saddlepath_kernels.parameterised_expectations.options import GlobalOptions
 from saddlepath_kernels.parameterised_expectations.period.system import PeriodSystem
 from saddlepath_kernels.parameterised_expectations.problem import Kernels, Problem
 from saddlepath_kernels.parameterised_expectations.solution import GlobalSolution
 from saddlepath_kernels.parameterised_expectations.verification import (
     Candidate,
-    Unsettled,
     Verified,
     verify,
 )

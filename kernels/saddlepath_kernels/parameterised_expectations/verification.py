@@ -49,10 +49,6 @@ class Candidate(NamedTuple):
     ran_away: bool = False  # beyond that it diverged, though its periods had solutions
 
 
-class Unsettled(Exception):
-    """The plain way has failed, and a hasty solve tries no other."""
-
-
 class Verified(NamedTuple):
     solution: GlobalSolution
     verdict: Verdict

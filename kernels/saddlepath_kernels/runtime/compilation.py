@@ -1,10 +1,13 @@
 """Compile functions in 64 bits, for fixed shapes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, Generic, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,11 +28,27 @@ _WANTED_OPTIONS: dict[str, Any] = {
 # The older code generator compiles sooner, but vectorises few loops.
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 _QUICK_TO_RUN = {"xla_cpu_experimental_ynn_fusion_type": ""}
+_UNOPTIMISED = {"xla_backend_optimization_level": 0}
+
+_is_brief: ContextVar[bool] = ContextVar("is_brief", default=False)
+
+
+@contextmanager
+def briefly() -> Iterator[None]:
+    """Kernels that are called in here do little work, so a core does not optimise their code.
+
+    They then compile in a third of the time, and may round differently.
+    """
+    token = _is_brief.set(not accelerator_bytes())
+    try:
+        yield
+    finally:
+        _is_brief.reset(token)
 
 
 @cache
-def _compiler_options(hot: bool) -> dict[str, Any]:
-    """Those of the wanted options that this version of XLA knows. None changes a result."""
+def _compiler_options(hot: bool, is_brief: bool = False) -> dict[str, Any]:
+    """Those of the wanted options that this version of XLA knows."""
 
     def accepted(options: dict[str, Any]) -> bool:
         try:
@@ -39,6 +58,7 @@ def _compiler_options(hot: bool) -> dict[str, Any]:
         return True
 
     wanted = _WANTED_OPTIONS | (_QUICK_TO_RUN if hot else _QUICK_TO_COMPILE)
+    wanted |= _UNOPTIMISED if is_brief else {}
     if accepted(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if accepted({name: value})}
@@ -64,12 +84,17 @@ def _device_bytes() -> int:
     return int((device.memory_stats() or {}).get("bytes_limit", 0))
 
 
+def namespace(array: Array) -> Any:
+    """For code that runs both in kernels and on the host."""
+    return np if isinstance(array, np.ndarray) else jnp
+
+
 def keep(values: Result) -> Result:
     """Have these values computed once and stored, unless they are few.
 
     XLA turns a loop over a few numbers into one function, which must hold no barrier.
     """
-    if all(np.size(leaf) < 128 for leaf in jax.tree.leaves(values)):
+    if all(np.size(x) < 128 or isinstance(x, np.ndarray) for x in jax.tree.leaves(values)):
         return values
     kept: Result = jax.lax.optimization_barrier(values)
     return kept
@@ -88,14 +113,15 @@ class Kernel(Generic[Result]):
 
     def compiled_for(self, *args: Any) -> Any:
         leaves, structure = jax.tree.flatten(args)
-        signature = (structure, *map(_kind, leaves))
+        is_brief = _is_brief.get()
+        signature = (is_brief, structure, *map(_kind, leaves))
 
         def build() -> Any:
             # An accelerator would otherwise keep 10 bits in products of single precision.
             precision = "highest" if accelerator_bytes() else None
             with jax.enable_x64(), jax.default_matmul_precision(precision):
-                jitted = jax.jit(self.function, compiler_options=_compiler_options(self._hot))
-                return jitted.lower(*args).compile()
+                options = _compiler_options(self._hot, is_brief)
+                return jax.jit(self.function, compiler_options=options).lower(*args).compile()
 
         return self._executables.get(signature, build)
 

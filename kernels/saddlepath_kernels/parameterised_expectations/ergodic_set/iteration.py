@@ -178,8 +178,8 @@ class Iterate:
         if not periods:
             return self
         shocks = self._shocks(self.ends, periods, scale)
-        walk = self._fenced_stepper().walk(trail(self.ends, shocks), SETTLING_TOLERANCE)
-        return replace(self, ends=take(walk.points.ends, -1))
+        points = self._fenced_stepper().points(trail(self.ends, shocks), SETTLING_TOLERANCE)
+        return replace(self, ends=take(points.ends, -1))
 
     def survey(self, effort: Stage, scale: float) -> tuple["Iterate", Convergence]:
         problem, stepper = self.problem, self._fenced_stepper()

@@ -205,7 +205,7 @@ class _Run:
 
     def _steady(self, survey: Convergence) -> bool:
         return (
-            not _is_moving(survey)
+            survey.fenced_share <= _MANY_ESCAPES
             and survey.drift < _STEADY_DRIFT
             and survey.bias < bias_limit(self.problem) / _BIAS_MARGIN
         )

@@ -1,7 +1,7 @@
 """One run of time iteration on a given grid."""
 
+import contextlib
 import math
-import time
 
 import numpy as np
 from jaxtyping import Float
@@ -10,23 +10,21 @@ from scipy import ndimage
 from saddlepath_kernels.approximation import splines
 from saddlepath_kernels.approximation.domain import Domain
 from saddlepath_kernels.approximation.spline_fit import SplineFit
+from saddlepath_kernels.monitor import OutOfTime
 from saddlepath_kernels.parameterised_expectations.grid.layout import Layout
 from saddlepath_kernels.parameterised_expectations.grid.resolution import Resolution
-from saddlepath_kernels.parameterised_expectations.grid.sweep import Nodes
+from saddlepath_kernels.parameterised_expectations.grid.sweep import Nodes, Swept, shared_sweep
 from saddlepath_kernels.parameterised_expectations.grid.time_iteration import (
-    Odds,
+    Iteration,
     Outcome,
     Schedule,
 )
-from saddlepath_kernels.parameterised_expectations.period.system import Setting
 from saddlepath_kernels.parameterised_expectations.problem import Problem
-from saddlepath_kernels.runtime import spare_cores
-from saddlepath_kernels.runtime.compilation import Floats
+from saddlepath_kernels.runtime.compilation import Array, Floats
+from saddlepath_kernels.runtime.lockstep import alone
 
 _MAX_SWEEPS = 3000  # a guard against running for ever
 _RARE_SHEET = 0.1  # of an average sheet's weight: transient states must converge too
-PERIOD_TOLERANCE = 3e-5  # one more Newton step follows, which squares it
-_USUAL_PACE = 2e-6  # seconds for a period in a sweep, until it has been measured
 _END, _CROWDED = 0.15, 0.02  # an end is crowded if so much of its axis holds so many of the states
 # The rest were only chosen.
 _SMALL_CHANGE, _NEARLY_THERE = 1e-7, 3  # below this, or so many tolerances, patience is short
@@ -44,7 +42,6 @@ class GridFitter:
         self.problem, self.system, self.monitor = problem, problem.system, problem.monitor
         self.setting, self.guess = problem.setting, problem.guess
         self.crossed = self.system.may_vanish.copy()  # [expectation]: it cannot be fitted in logs
-        self.pace = _USUAL_PACE
         # A sum over a chain keeps the constraints' kinks, which a normal shock would smooth.
         layout = Layout(self.system, problem.law)
         kinked = layout.count > 1 and bool(self.system.space.model.constraints)
@@ -60,33 +57,19 @@ class GridFitter:
         sample: Float[Floats, "state point"] | None = None,
     ) -> Outcome:
         """With shocks at `scale` of their size. `sample` tells where the economy goes."""
-        given, schedule = self._arguments(level, domain, previous, scale, tolerance, sample)
-        kernel, nodes = self.problem.kernels.iteration(level.knots), given[3]
-        kernel.compiled_for(*given, schedule)
-        # A compiled loop cannot be stopped, so it is told how many sweeps there is time for.
-        solves, began = math.prod(nodes.guess.shape[1:]), time.monotonic()
-        sweeps = int(np.clip(self.monitor.seconds_left / (self.pace * solves), 1, _MAX_SWEEPS))
-        outcome = kernel(*given, schedule._replace(most_sweeps=sweeps))
-        self.pace = (time.monotonic() - began) / (solves * max(int(outcome.sweeps), 1))
-        if outcome.sweeps >= sweeps and outcome.change > tolerance:
-            self.monitor.has_time_for(2 * self.pace * solves)
-        return outcome
+        iteration = self._iteration(level, domain, previous, scale, tolerance, sample)
 
-    def compile_ahead(self, level: Resolution, domain: Domain) -> None:
-        """The kernels that are needed after the first fit, if the next is at this level."""
-        problem = self.problem
+        def sweep(fit: SplineFit, nodes: Nodes, skipped: Array) -> Swept:
+            return shared_sweep(self.problem.dynamics(fit, 0), nodes, skipped)
 
-        def compile_all() -> None:
-            given, schedule = self._arguments(level, domain, None, 1.0, 1.0, None)
-            blank = np.zeros((len(self.crossed), 1, *[1] * len(level.knots)))
-            dynamics = problem.dynamics(given[1]._replace(coefficients=blank), 0)
-            dynamics.compilation(dynamics.lanes)()
-            problem.kernels.iteration(level.knots).compiled_for(*given, schedule)
-            problem.kernels.compile_check(dynamics)
+        loop = iteration.first()
+        with contextlib.suppress(OutOfTime), np.errstate(all="ignore"):
+            self.problem.compile_check(iteration.outcome(loop).approximation)
+            while iteration.unfinished(loop) and (not loop.sweeps or self.monitor.has_time_for(0)):
+                loop = iteration.step(sweep, loop)
+        return iteration.outcome(loop)
 
-        problem.kernels.begun.get(level, lambda: spare_cores.ahead(compile_all))
-
-    def _arguments(
+    def _iteration(
         self,
         level: Resolution,
         domain: Domain,
@@ -94,18 +77,17 @@ class GridFitter:
         scale: float,
         tolerance: float,
         sample: Float[Floats, "state point"] | None,
-    ) -> tuple[tuple[Setting, SplineFit, Floats, Nodes, Odds], Schedule]:
+    ) -> Iteration:
         layout = Layout(self.system, self.problem.law.scaled(scale))
         states = layout.states(domain.from_unit(splines.grid(level.knots)))
         flat = states.reshape(len(states), math.prod(states.shape[1:]))
         if previous is None:
             start = self.guess.expectations(flat)
         else:
-            known = previous.approximation._replace(sheets=layout.sheets).padded()
-            start = self.problem.kernels.expectations(known, flat)
+            known = previous.approximation._replace(sheets=layout.sheets)
+            start = alone(self.problem.kernels.expecting(known, flat))
         shape = SplineFit(domain, layout.sheets, self._signs(start, previous), None)
         nodes, odds = layout.sweep(self.setting, self.guess, states, level.shock_nodes)
-        given = self.setting, shape, start.reshape(-1, *states.shape[1:]), nodes, odds
         unit = None if sample is None else domain.to_unit(sample)
         weights = (
             relevance(level.knots, unit)
@@ -117,10 +99,10 @@ class GridFitter:
             tolerance=float(tolerance),
             enough=max(_SMALL_CHANGE, _NEARLY_THERE * tolerance),
             most_sweeps=_MAX_SWEEPS,
-            period_tolerance=PERIOD_TOLERANCE,
             patience=self.patience,
         )
-        return given, schedule
+        start = start.reshape(-1, *states.shape[1:])
+        return Iteration(self.setting, shape, start, nodes, odds, schedule)
 
     def _axes(
         self, knots: tuple[int, ...], domain: Domain, unit: Float[Floats, "state point"] | None

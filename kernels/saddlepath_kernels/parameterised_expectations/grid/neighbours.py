@@ -26,7 +26,7 @@ from saddlepath_kernels.parameterised_expectations.grid.examination import (
     Examined,
     examine,
 )
-from saddlepath_kernels.parameterised_expectations.grid.fitting import PERIOD_TOLERANCE, relevance
+from saddlepath_kernels.parameterised_expectations.grid.fitting import relevance
 from saddlepath_kernels.parameterised_expectations.grid.layout import Layout
 from saddlepath_kernels.parameterised_expectations.grid.resolution import Resolution, resolutions
 from saddlepath_kernels.parameterised_expectations.grid.solver import (
@@ -151,8 +151,7 @@ class _Run:
         problem.monitor.checkpoint()
         problem.monitor.tell("fitting the grid")
         states = self.domain.from_unit(splines.grid(level.knots))
-        known = (self._latest or self._moved).padded()
-        values = yield Call(problem.kernels.expectations, (known, states))
+        values = yield from problem.kernels.expecting(self._latest or self._moved, states)
         values = values if self._latest else self._with_own_rule(values, states)
         reference = base.references.get(level, partial(_reference, base, self._solved, level))
         growth = np.where(_by_unknown(problem.system.is_bounded), 1, self._growth)
@@ -248,7 +247,6 @@ def _sweep(
         tolerance=float(tolerance),
         enough=float(tolerance),
         most_sweeps=_MOST_SWEEPS,
-        period_tolerance=PERIOD_TOLERANCE,
         longest_leap=_LONGEST_LEAP * leaps,
     )
     guess = np.where(_by_unknown(system.is_bounded), 0, nodes.guess) + reference.departures
@@ -260,7 +258,7 @@ def _sweep(
         odds,
         schedule,
     )
-    outcome = yield Call(problem.kernels.iteration(level.knots), own, (reference.newton,))
+    outcome = yield Call(problem.kernels.iterate, own, (reference.newton,))
 
     size = outcome.solved.shape[1], len(odds.weights)
     lagged, drivers, unknowns = (
@@ -283,7 +281,7 @@ def _reference(base: Problem, solved: GlobalSolution, level: Resolution) -> _Ref
     system, fit = base.system, solved.approximation
     assert isinstance(fit, SplineFit)
     states, sign = fit.domain.from_unit(splines.grid(level.knots)), fit.sign[:, None]
-    values = base.kernels.expectations(fit.padded(), states)
+    values = alone(base.kernels.expecting(fit, states))
     weights = relevance(level.knots, None)[None]
     plain = _Reference(np.zeros(()), weights / np.linalg.norm(weights), np.eye(values.size))
 

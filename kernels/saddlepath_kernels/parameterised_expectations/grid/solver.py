@@ -30,7 +30,6 @@ from saddlepath_kernels.parameterised_expectations.problem import Problem
 from saddlepath_kernels.parameterised_expectations.solution import GlobalSolution
 from saddlepath_kernels.parameterised_expectations.verification import (
     Candidate,
-    Unsettled,
     Verified,
     bias_limit,
     verify,
@@ -65,6 +64,10 @@ _NEAR, _FAR, _PILED_UP = 0.02, 1e-4, 0.05  # quantiles, and their gap at a bound
 _SNUG = 0.6  # of each axis, which the next grid must still span
 _LEAST_SPREAD = 1e-3  # in logs, or of a state's scale
 _HOPELESS_UNSOLVED, _FIRST_FIT_UNSOLVED = 0.5, 1e-3  # probabilities of a period with no solution
+
+
+class Unsettled(Exception):
+    """The plain way has failed, and a hasty solve tries no other."""
 
 
 class _Fit(NamedTuple):
@@ -336,8 +339,6 @@ class _Run:
     ) -> _Fit:
         known = previous.outcome if previous else None
         domain, sample = self._domain(previous, scale)
-        if previous is None:
-            self.fitter.compile_ahead(self.levels[self._first_checked], domain)
         outcome = self.fitter.fit(level, domain, known, scale, tolerance, sample)
         burn_in = previous.burn_in if previous else _FIRST_BURN_IN
         burn_in = burn_in if scale == 1 else min(burn_in, _RUNG_BURN_IN)

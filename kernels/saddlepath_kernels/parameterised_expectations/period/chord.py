@@ -34,13 +34,14 @@ _REGIME_PASSES = 2  # over the conditions, each of which moves the others
 
 class ChordLimits(NamedTuple):
     tolerance: float  # on the length of the next step, in scaled unknowns
-    steps: int
+    steps: Array
     stragglers: int  # stop once no more points than this are unsolved
 
 
 class _Search(NamedTuple):
     point: Float[Array, "unknown point"]
     step: Float[Array, "unknown point"]
+    residuals: Float[Array, "condition point"]  # after the step, to first order
     size: Float[Array, " point"]
     move: Float[Array, "unknown point"]
     length: Float[Array, " point"]
@@ -66,7 +67,8 @@ def chord_steps(
         trial = keep(state.point + scale * state.move)
         values, _ = bind_point(system, period, trial, range(0))
         functions = stacked(inlined(system.reduced.functions, values), trial.shape[1])
-        step, breach = _step(system, tangent, keep((functions / row_scale).astype(dtype)))
+        scaled = keep((functions / row_scale).astype(dtype))
+        step, residuals, breach = _step(system, tangent, scaled)
         size = jnp.sqrt((step * step).sum(0)) + breach
         better = keep(signs_hold(system, period.setting, values, len(size)) & (size < state.size))
         # A secant along the last move makes up for much of the tangent's error.
@@ -79,6 +81,7 @@ def chord_steps(
         return _Search(
             point=jnp.where(better, trial, state.point),
             step=jnp.where(better, step, state.step),
+            residuals=jnp.where(better, residuals, state.residuals),
             size=jnp.where(better, size, state.size),
             move=jnp.where(better, step - secant * (state.move + change), length * state.step),
             length=length,
@@ -92,20 +95,22 @@ def chord_steps(
 
     move = ((guess[columns] - safe[columns]) / scale).astype(dtype)
     ones = jnp.ones(guess.shape[1], dtype)
-    first = _Search(safe[columns], move, jnp.inf * ones, move, ones, jnp.array(0))
+    residuals = jnp.zeros((tangent.held.shape[1], len(ones)), dtype)
+    first = _Search(safe[columns], move, residuals, jnp.inf * ones, move, ones, jnp.array(0))
     # Formulas may give every unknown.
     found = (
         lax.while_loop(unfinished, search, first) if len(columns) else first._replace(size=0 * ones)
     )
     point = found.point + scale * jnp.where(found.size < effort.tolerance, found.step, 0)
-    unknowns = keep(all_unknowns(system, period, keep(point), effort.tolerance + _ROUNDING))
+    error = effort.tolerance + _ROUNDING
+    unknowns = keep(all_unknowns(system, period, keep(point), error, found.residuals))
     return unknowns, jnp.where(system.defined(unknowns), found.size, jnp.inf)
 
 
 def _step(
     system: PeriodSystem, tangent: Tangent, functions: Float[Array, "function point"]
-) -> tuple[Float[Array, "unknown point"], Array]:
-    """The step that solves the linearised conditions, and by how much it still breaks them."""
+) -> tuple[Float[Array, "unknown point"], Float[Array, "condition point"], Array]:
+    """The step that solves the linearised conditions, their residuals, and its breach of them."""
     count, groups = len(system.reduced.columns), len(tangent.held)
 
     def grouped(x: Array) -> Array:
@@ -116,7 +121,7 @@ def _step(
 
     response = tangent.response @ grouped(functions[:count])
     if not system.limits:
-        return flat(response), 0.0
+        return flat(response), functions[:0], 0.0
     watched = start = response[:, count:] + grouped(system.watched(functions, 1.0))
     own = [jnp.diagonal(x, axis1=1, axis2=2)[:, :, None] for x in jnp.split(tangent.coupling, 3, 1)]
     moves = 0.0
@@ -125,7 +130,7 @@ def _step(
         watched = start + tangent.coupling @ moves
     residual, lower, upper = jnp.split(watched, 3, 1)
     breach = jnp.abs(jnp.clip(residual, -upper, lower)).sum(1).ravel()
-    return flat(response[:, :count] + tangent.freedom @ moves), breach
+    return flat(response[:, :count] + tangent.freedom @ moves), flat(residual), breach
 
 
 def _each_alone(

@@ -118,9 +118,13 @@ class Linearisation:
         held = jnp.where(lower <= residual, 1, jnp.where(upper <= -residual, -1, 0)).T
         conditions, lower_rows, upper_rows = system.condition_rows
         chosen = jnp.where(held > 0, lower_rows, jnp.where(held < 0, upper_rows, conditions))
-        active = jnp.broadcast_to(jnp.arange(count), (points, count)).at[:, conditions].set(chosen)
-        rows = jnp.arange(points)[:, None], active
-        inverse = jnp.linalg.inv(jacobian[rows])
+
+        def active(rows: Array) -> Array:
+            own = rows[jnp.arange(points)[:, None], chosen]
+            return keep(rows[:, :count].at[:, conditions].set(own))
+
+        # LAPACK reads columns, so the transpose needs no copy.
+        inverse = jnp.linalg.inv(active(jacobian).swapaxes(1, 2)).swapaxes(1, 2)
 
         watched_slopes = system.watched(jacobian.swapaxes(0, 1), 0.0).swapaxes(0, 1)
         both = jnp.concatenate([inverse, watched_slopes @ inverse], axis=1)
@@ -129,7 +133,7 @@ class Linearisation:
             -both * free, inverse[:, :, conditions], both[:, count:, conditions], held
         )
 
-        moved = -(inverse @ direct[rows])
+        moved = -(inverse @ active(direct))
         changed = feedback @ moved + jnp.eye(len(expected), dtype=dtype)
         both = jnp.concatenate([moved, changed], axis=1)
         all_moved = dense(self._results, results, sizes, arguments) @ both

@@ -241,9 +241,16 @@ def bind_point(
 
 
 def all_unknowns(
-    system: PeriodSystem, period: Period, point: Float[Array, "column point"], error: float
+    system: PeriodSystem,
+    period: Period,
+    point: Float[Array, "column point"],
+    error: float,
+    residuals: Float[Array, "condition point"] | None = None,
 ) -> Float[Array, "unknown point"]:
-    """A variable whose bound holds, but for the solver's `error`, is put exactly on it."""
+    """A variable whose bound holds, but for the solver's `error`, is put exactly on it.
+
+    The conditions' scaled `residuals`, if they are known, may save evaluating the expectations.
+    """
     reduced, values = system.reduced, bind_point(system, period, point, range(0))[0]
     rows = [reduced.rows.index(limit.row) for limit in system.limits]
     results = inlined([*reduced.results, *(reduced.functions[row] for row in rows)], values)
@@ -251,7 +258,10 @@ def all_unknowns(
     for index, (row, column, side, _) in enumerate(system.limits):
         bound, residual = results[len(unknowns) + index], results[len(reduced.results) + index]
         gap = side * (unknowns[column] - bound) / setting.unknown_scale[column]
-        held = jnp.minimum(error, side * residual / setting.equation_scale[row])
+        residual /= setting.equation_scale[row]
+        if residuals is not None:
+            residual = residuals[list(system.condition_rows[0]).index(rows[index])]
+        held = jnp.minimum(error, side * residual)
         unknowns[column] = jnp.where(gap < jnp.maximum(held, _ROUNDING), bound, unknowns[column])
     for column in system.cornered:
         size = unknowns[column] / setting.unknown_scale[column]

@@ -27,11 +27,20 @@ from saddlepath_kernels.parameterised_expectations.period.walks import (
     walk,
 )
 from saddlepath_kernels.runtime import spare_cores
-from saddlepath_kernels.runtime.compilation import Array, Floats, Kernel, concatenated, take
+from saddlepath_kernels.runtime.compilation import (
+    Array,
+    Floats,
+    Kernel,
+    accelerator_bytes,
+    concatenated,
+    take,
+)
 from saddlepath_kernels.runtime.memo import Memo
 
 _PIECE, _PIECES = 1024, 32  # of the states at which expectations are fitted: a piece fits a cache
 _BLOCK_NUMBERS = 2**24  # that a block's tangents or nodes may take, which bounds its rows
+_NARROWER = 4  # for nodes on a core: glibc maps a thread's larger arrays afresh, page by page
+_FEW_UNKNOWNS = 16  # with more, a new tangent costs more than the steps that it saves
 # Failed searches are slow. Past this many the rest count as failures too, as they cannot matter.
 _SEARCH_RESERVE = 100
 _HOPELESS_NODES = 0.02  # likewise for a share of the nodes, which is twice what a survey allows
@@ -46,6 +55,7 @@ class StepKernels:
         self._fitted = Kernel(_fitted_in_pieces, hot=True)
         self._linearise, self._blank = linearise, Memo()
         self.rows = _rows_for(len(system.unknowns) * len(system.reduced.functions))
+        self.coasts = len(system.reduced.columns) > _FEW_UNKNOWNS
 
     def blank(self, givens: Givens) -> Walk:
         return self._blank.get(None, partial(blank_walk, self._linearise, givens, self.rows))
@@ -120,7 +130,14 @@ class Stepper:
     def walk(self, rows: Rows, tolerance: float) -> Walk:
         return concatenated([on_host(*block) for block in self.blocks(rows, tolerance)])
 
-    def blocks(self, rows: Rows, tolerance: float) -> Iterator[tuple[Walk, int]]:
+    def points(self, rows: Rows, tolerance: float) -> Points:
+        """Quicker than a walk, since it need not linearise every row."""
+        blocks = self.blocks(rows, tolerance, self._kernels.coasts)
+        return concatenated([on_host(*block).points for block in blocks])
+
+    def blocks(
+        self, rows: Rows, tolerance: float, coasts: bool = False
+    ) -> Iterator[tuple[Walk, int]]:
         """Each on the device, with the number of its rows."""
         size, ends = self._kernels.rows, None
         for first in range(0, len(rows.follows), size):
@@ -128,16 +145,16 @@ class Stepper:
             block = take(rows, first + np.arange(size).clip(max=count - 1))
             if ends and block.follows[0]:
                 block.follows[0], (block.before[0][0], block.before[1][0]) = False, ends
-            found = self._solved(block, count, tolerance)
+            found = self._solved(block, count, tolerance, coasts)
             ends = [np.asarray(x)[count - 1] for x in found.points.ends]
             yield found, count
 
-    def _solved(self, block: Rows, count: int, tolerance: float) -> Walk:
+    def _solved(self, block: Rows, count: int, tolerance: float, coasts: bool) -> Walk:
         found, row = self._kernels.blank(self._givens), 0
         self._searches_left = min(self._searches_left + count, _SEARCH_RESERVE)
         while True:
             self._checkpoint()
-            given = block, found, (row, count), tolerance, self._searches_left > 0
+            given = block, found, (row, count), tolerance, self._searches_left > 0, coasts
             found, reached = self._kernels.walk.on_device(self._givens, *given)
             if (row := int(reached)) == count:
                 return found
@@ -175,7 +192,8 @@ class Stepper:
         return values, solved
 
     def _branching_rows(self, width: int) -> int:
-        return min(self._kernels.rows, _rows_for(width * len(self._givens.rest[0])))
+        numbers = width * len(self._givens.rest[0]) * (1 if accelerator_bytes() else _NARROWER)
+        return min(self._kernels.rows, _rows_for(numbers))
 
     def _branching(
         self, near: Walk, rows: Int[Array, " chosen"], nodes: Float[Floats, "shock path node"]
@@ -243,7 +261,7 @@ class Stepper:
                 levels=np.asarray(points.levels)[:, index].swapaxes(0, 1),
                 solved=np.zeros(index.shape, bool),
             )
-            redone = self.walk(hard, tolerance).points
+            redone = self.points(hard, tolerance)
             values[:, index], solved[index] = getattr(redone, wanted).swapaxes(0, 1), redone.solved
             failures += (~solved[some]).sum()
         return values.reshape(len(values), *shape), solved.reshape(shape)

@@ -26,9 +26,10 @@ from saddlepath_kernels.runtime.programs import inlined, stacked
 
 LANES = 128  # stored solutions hold this many paths, so it is part of their format
 _GROUP = 32  # paths whose nodes are solved together: their network's layers then fit a cache
-# These five were only tuned, on interbank_default.
+# These were only tuned, on interbank_default.
 _ROUGH = ChordLimits(tolerance=1e-2, steps=8, stragglers=1)
 _STEPS, _FRESH_TANGENTS = 10, 3
+_COASTING_STEPS = 16  # with an old tangent; a new one costs about thirty
 _STRAGGLING_NODES = 0.02  # of a group: they get tangents of their own
 
 # The paths' levels and end-of-period states.
@@ -110,12 +111,15 @@ def walk(
     span: tuple[Int[Array, ""], Int[Array, ""]],
     tolerance: Float[Array, ""],
     stops: Bool[Array, ""],
+    coasts: Bool[Array, ""],
 ) -> tuple[Walk, Int[Array, ""]]:
     """Solve the rows in `span`, and say which is the first that is not done.
 
     If it `stops`, it does so at a row that leaves some path unsolved, for the exact search to take
     up. Otherwise such a path goes on from the steady state, but for its exogenous processes.
     So does one that passes the fence.
+
+    If it `coasts`, a row keeps the last one's tangents and sensitivities as long as they solve it.
     """
     endogenous = np.isin(np.arange(len(givens.rest[0])), system.unknown_rows), ~system.is_driver
 
@@ -123,7 +127,8 @@ def walk(
         found, index, _ = carry
         row, last = take(rows, index), take(found, jnp.maximum(index - 1, 0))
         before = jax.tree.map(partial(jnp.where, row.follows), last.points.ends, row.before)
-        new = _solved(system, linearise, givens, row._replace(before=before), last, tolerance)
+        row = row._replace(before=before)
+        new = _solved(system, linearise, givens, row, last, tolerance, coasts)
         stopped = stops & ~new.points.solved.all() & (row.known != Known.SOLUTION)
         solved = new.points.solved & (stopped | ~new.fenced)
         levels, state = (
@@ -146,6 +151,7 @@ def _solved(
     row: Rows,
     last: Walk,
     tolerance: Float[Array, ""],
+    coasts: Bool[Array, ""],
 ) -> Walk:
     """Rough steps with the last row's tangent, and then exact ones with fresh tangents.
 
@@ -161,13 +167,13 @@ def _solved(
             lambda: linear,
             lambda: linearise(*givens[:2], row.before, ~rough * row.shocks, levels),
         )
-        exact = ChordLimits(tolerance, _STEPS * ~is_given, 0)
-        limits = jax.tree.map(partial(jnp.where, rough), _ROUGH, exact)
+        exact = ChordLimits(tolerance, jnp.where(rough, _COASTING_STEPS, _STEPS * ~is_given), 0)
+        limits = jax.tree.map(partial(jnp.where, rough & ~coasts), _ROUGH, exact)
         shift = rough * (givens.impact @ row.shocks)
         points = _by_chords(
             system, givens, row.before, row.shocks, linear[0], levels, shift, limits
         )
-        solved = jnp.where(is_given, row.solved, points.solved & ~rough)
+        solved = jnp.where(is_given, row.solved, points.solved & (coasts | ~rough))
         return count + 1, points._replace(solved=solved), linear
 
     def unfinished(carry: tuple[Array, Points, Array]) -> Array:
@@ -260,8 +266,8 @@ def _by_chords(
     """`shocks` and `shift` have several consecutive points for each path."""
     setting, count = givens.setting, shocks.shape[1]
     spread = partial(jnp.repeat, repeats=count // safe.shape[1], axis=1)
-    drivers = spread(system.drivers_after(setting, before[0], jnp.zeros((len(shocks), 1))))
-    drivers = drivers + setting.from_shocks @ shocks
+    calm = keep(system.drivers_after(setting, before[0], jnp.zeros((len(shocks), 1))))
+    drivers = spread(calm) + setting.from_shocks @ shocks
     lagged, drivers = keep((spread(before[0][system.lagged_rows]), drivers))
     period, safe = Period(setting, givens.regression, lagged, drivers), safe[system.unknown_rows]
     unknowns, size = chord_steps(

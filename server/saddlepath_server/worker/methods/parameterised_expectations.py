@@ -12,7 +12,7 @@ from saddlepath_kernels.parameterised_expectations.solution import GlobalSolutio
 from saddlepath_kernels.parameterised_expectations.solver import GlobalSolver, Start
 from saddlepath_kernels.perturbation.dynamics import PerturbationDynamics
 from saddlepath_kernels.perturbation.rule import Rule
-from saddlepath_kernels.runtime.compilation import Floats, take
+from saddlepath_kernels.runtime.compilation import Floats, briefly, take
 from saddlepath_kernels.runtime.lockstep import Steps, together
 from saddlepath_kernels.steady_state.calibration import Economy
 from saddlepath_kernels.verdict import Status, Verdict
@@ -34,14 +34,15 @@ class Solver(Method):
 
     def solve(self, task: Solve, given: Floats, report: Report, caller: Caller) -> None:
         began, plan = time.monotonic(), task.plan
-        economies = self.stages.economies(given, report)
-        if not len(report.alive):
-            return
+        with briefly():
+            economies = self.stages.economies(given, report)
+            if not len(report.alive):
+                return
+            rules, verdicts = self.stages.perturbation.first_order(economies)
         usual, base = self.kernels, None
         if task.start:
             usual, (origin, solved) = self._unpacked(task.start)
             base = Start(origin, solved, partial(self._first_order, origin))
-        rules, verdicts = self.stages.perturbation.first_order(economies)
 
         def solving(i: int, row: int) -> Steps[None]:
             economy, linear = take(economies, i), take(rules, i) if verdicts[i].ok else verdicts[i]
@@ -90,7 +91,8 @@ class Solver(Method):
         return solver, formats.unpack_global(solver.system, arrays)
 
     def _first_order(self, economy: Economy) -> Rule | None:
-        rules, (verdict,) = self.stages.perturbation.first_order(take(economy, None))
+        with briefly():
+            rules, (verdict,) = self.stages.perturbation.first_order(take(economy, None))
         return take(rules, 0) if verdict.ok else None
 
     def _second_order(self, economy: Economy, linear: Rule | Verdict) -> Dynamics | None:
