@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from saddlepath.description import ModelDescription
-from saddlepath.errors import SolutionWarning
+from saddlepath.errors import ServerError, SolutionWarning
 from saddlepath.formats import solutions
 from saddlepath.frames import errors_of, one_draw
 from saddlepath.options import Options, amended
@@ -87,6 +87,9 @@ class StoredSolution:
         return cast(pd.DataFrame, frame)
 
     def _upload(self) -> dict[str, Labelled]:
+        is_new = not solutions.NEW_IN_3.isdisjoint(self._stored.arrays)
+        if is_new and "solutions_3" not in self.model._description.capabilities:
+            raise ServerError("this server is too old for this solution's format; upgrade it")
         return {f"solution/{name}": array for name, array in self._stored.arrays.items()}
 
     def _query(

@@ -82,6 +82,15 @@ def test_a_server_without_the_capability_is_not_asked(client, sent):
     assert model.solve(order=1).status == "ok"
 
 
+@pytest.mark.parametrize("name", ["curved", "divisor"])
+def test_a_server_that_would_misread_a_solution_is_not_asked(client, name):
+    solution = client.load(STORED / f"solution_3_{name}.npz")
+    assert "solutions_3" in solution.model._description.capabilities
+    solution.model._description.ClearField("capabilities")
+    with pytest.raises(sp.ServerError, match="too old for this solution's format"):
+        solution.simulate()
+
+
 def test_a_global_solution_must_show_that_it_was_honoured(client, monkeypatch):
     old = client.load(STORED / "solution_2_splines.npz")
     arrays = {f"solution/0/{name}": array for name, array in old._stored.arrays.items()}

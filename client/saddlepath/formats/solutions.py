@@ -21,7 +21,7 @@ from saddlepath_proto.v1.model_pb2 import ModelSource
 FORMAT = "saddlepath-solution"
 FORMAT_VERSION = 3
 # Only these need version 3. An earlier release would ignore them, and so must refuse the file.
-_NEW_IN_3 = {"bend", "discretize", "divisor"}
+NEW_IN_3 = {"bend", "discretize", "divisor"}
 _STORED_OPTIONS = {row.stored_key: row for row in OPTIONS.values() if row.stored_key}
 # A release refuses the keys that it does not know, so later ones appear only when set.
 _IN_EVERY_HEADER = ("order", "seed", "freeze", "tolerance", "cover")
@@ -77,7 +77,7 @@ def _options_from(header: dict[str, Any]) -> Options:
 def write(path: Path, source: ModelSource, stored: Stored) -> None:
     header = {
         "format": FORMAT,
-        "format_version": 3 if _NEW_IN_3 & stored.arrays.keys() else 2,
+        "format_version": 3 if NEW_IN_3 & stored.arrays.keys() else 2,
         "written_by": __version__,
         "model": model_header(source),
         "options": _options_header(stored.options),

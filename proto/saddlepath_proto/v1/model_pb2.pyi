@@ -422,7 +422,8 @@ class Model(_message.Message):
     @_builtins.property
     def capabilities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The fields of `Setup` that this server honours and an older one would silently ignore.
-        With "side_files", it follows the MATLAB and data files in `ModelSource.files`.
+        With "side_files", it follows the MATLAB and data files in `ModelSource.files`. With
+        "solutions_3", it reads a solution's arrays "bend", "discretize" and "divisor".
         """
 
     @_builtins.property

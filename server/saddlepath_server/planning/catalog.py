@@ -30,6 +30,7 @@ CAPABILITIES = (
     "forecast",
     "eigenvalues",
     "other_steady_states",
+    "solutions_3",
 )
 
 
