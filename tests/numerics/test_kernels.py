@@ -146,7 +146,7 @@ def assert_spare_cores_change_nothing(monkeypatch, made, found, **options):
 
     threads, errors = set(threading.enumerate()), []
     alone_calls, compiled = len(made), executables()
-    monkeypatch.setattr(threading, "excepthook", errors.append)
+    monkeypatch.setattr(spare_cores.log, "exception", errors.append)
     monkeypatch.setattr(spare_cores, "_lent", 2)
     helped = solve("growth", **options)
     assert (executables(), errors) == (compiled, [])  # what is compiled ahead is what is used
@@ -158,6 +158,14 @@ def test_a_grid_is_the_same_with_spare_cores(monkeypatch):
     options, made = {"method": pb.METHOD_GLOBAL, "tolerance": 1e-3}, record_calls(monkeypatch)
     found = solve("growth", **options)
     assert_spare_cores_change_nothing(monkeypatch, made, found, **options)
+
+
+def test_a_finer_grid_compiles_nothing(caplog):
+    coarse = solve("growth", method=pb.METHOD_GLOBAL, tolerance=1e-3)
+    with jax.log_compiles():
+        fine = solve("growth", method=pb.METHOD_GLOBAL)
+    assert fine["coefficients"].values.size > 2 * coarse["coefficients"].values.size
+    assert "Compiling" not in caplog.text
 
 
 def test_a_network_solve_makes_few_calls_and_is_the_same_on_an_accelerator(monkeypatch, caplog):

@@ -61,6 +61,22 @@ def test_a_condition_that_fails_through_the_expectations_is_named(model_from):
     assert "an equilibrium may still exist" in message
 
 
+def test_a_small_shock_that_ends_the_solution_is_named(model_from):
+    """With no inflation expected, the floor contradicts Fisher's equation once e < -0.01."""
+    model = model_from("""var i pie; varexo e; model; i = max(0, 0.01 + e + 2*pie);
+        i = 0.01 + e + pie(+1); end; initval; i = 0.01; end; shocks; var e; stderr 0.1; end;""")
+    found = re.search(r"up to (\d+)% of the shock e = (-0\.\d+) ", failure(model))
+    assert float(found[1]) / 100 * float(found[2]) == pytest.approx(-0.01, abs=0.002)
+
+
+def test_a_deflationary_spiral_is_told_from_a_poor_fit(model_from):
+    """At the floor each expected fall causes a larger one: the root is 1.36, against 1/0.9."""
+    model = model_from("""var y pie i d; varexo e; model; y = y(+1) - (i - pie(+1) - d);
+        pie = 0.99*pie(+1) + 0.1*y; [name='floor'] i = max(-0.01, 3*pie + y); d = 0.9*d(-1) + e;
+        end; shocks; var e; stderr 0.003; end;""")
+    assert re.search(r"run away.* d = -0\.0\d+, where 'floor' binds.*may exist", failure(model))
+
+
 def test_a_shock_in_per_cent_is_pointed_out(model_from):
     model = model_from(SUBSISTENCE.replace("1 + z", "exp(z)").replace("0.08", "0.66"))
     assert re.search(r"looks like per cent: 'e' \(0\.66\).* 0\.0066", failure(model))

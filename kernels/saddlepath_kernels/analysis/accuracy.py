@@ -4,8 +4,8 @@ The check shares nothing with a solver but the solution: it averages each term a
 writes it over next period's shocks.
 """
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,9 @@ from jaxtyping import Bool, Float, Int
 from saddlepath_kernels.analysis.constraints import at_bounds
 from saddlepath_kernels.analysis.dynamics import Dynamics, Stretch, ergodic_stretches
 from saddlepath_kernels.analysis.symbol_values import at_rest_values, bind
+from saddlepath_kernels.runtime import spare_cores
 from saddlepath_kernels.runtime.compilation import Array, Floats
+from saddlepath_kernels.shocks.normal import Quadrature
 from saddlepath_kernels.steady_state.calibration import Economy
 from saddlepath_models import Model
 from saddlepath_models.graph.expressions import (
@@ -89,23 +91,32 @@ def measure_accuracy(
     """
     meter, random = Meter(model, dynamics.economy), np.random.default_rng((seed, _STREAM, 1))
     errors, shares, undefined = [], [], []
-    try:
+
+    def measured(stretch: Stretch, rule: Quadrature) -> tuple[Stretch, Branches, Floats]:
+        ahead, (shocks, weights) = dynamics.branch(stretch.after, rule.nodes), rule
+        lost = np.abs(weights) * ahead.failed
+        branches = Branches(shocks, weights * ~ahead.failed, ahead.levels, lost)
+        signed = meter.errors(stretch, branches)
+        sizes = np.abs(signed)
+        if leeway:
+            reverses = _reverses(meter, dynamics, stretch, branches, signed, leeway.moves)
+            sizes = np.where(reverses, np.minimum(sizes, leeway.share), sizes)
+        return stretch, branches, sizes
+
+    def measurements() -> Iterator[Callable[[], tuple[Stretch, Branches, Floats]]]:
         for stretch in ergodic_stretches(dynamics, (seed, _STREAM), SPACING, rounds):
-            paths, levels = stretch.paths, dynamics.levels(stretch.after)
-            shocks, weights = dynamics.law.rule(levels, node_budget, random if randomised else None)
-            ahead = dynamics.branch(stretch.after, shocks)
-            lost = np.abs(weights) * ahead.failed
-            branches = Branches(shocks, weights * ~ahead.failed, ahead.levels, lost)
-            with np.errstate(all="ignore"):
+            levels = dynamics.levels(stretch.after)
+            rule = dynamics.law.rule(levels, node_budget, random if randomised else None)
+            yield partial(measured, stretch, rule)
+
+    try:
+        with np.errstate(all="ignore"):
+            for stretch, branches, sizes in spare_cores.pipelined(measurements()):
                 observe(stretch, branches)
-                signed = meter.errors(stretch, branches)
-                sizes = np.abs(signed)
-                if leeway:
-                    reverses = _reverses(meter, dynamics, stretch, branches, signed, leeway.moves)
-                    sizes = np.where(reverses, np.minimum(sizes, leeway.share), sizes)
+                paths, lost = stretch.paths, branches.lost.sum(1)
                 errors.append(sizes[:, ~paths.failed[-2:].any(0)])
-            shares.append((paths.failed.mean(), paths.outside.mean(), lost.sum(1).mean()))
-            undefined.append((~np.isfinite(paths.levels)).mean((0, 2)))
+                shares.append((paths.failed.mean(), paths.outside.mean(), lost.mean()))
+                undefined.append((~np.isfinite(paths.levels)).mean((0, 2)))
     except cut_short:
         if not errors:
             raise
@@ -122,7 +133,7 @@ def measure_accuracy(
         outside_share=outside,
         unsolved_mass=unsolved,
         undefined=np.mean(undefined, axis=0),
-        states=len(errors) * levels.shape[1],
+        states=len(errors) * len(lost),
     )
 
 

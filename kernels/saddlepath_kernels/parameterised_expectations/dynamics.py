@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 
 from saddlepath_kernels.analysis.dynamics import BLOCK, Dynamics, Paths
 from saddlepath_kernels.parameterised_expectations.drift import drifting_reports
-from saddlepath_kernels.parameterised_expectations.period.newton import Expectations, calls_lapack
+from saddlepath_kernels.parameterised_expectations.period.newton import Expectations
 from saddlepath_kernels.parameterised_expectations.period.queue import Periods, Roots, solve_all
 from saddlepath_kernels.parameterised_expectations.period.system import PeriodSystem, Setting
 from saddlepath_kernels.runtime import spare_cores
@@ -70,7 +70,8 @@ class Advancing:
 
     def __init__(self, system: PeriodSystem) -> None:
         self.system = system
-        self._single, self._many = (Kernel(partial(advance, system), hot) for hot in (False, True))
+        self._single = Kernel(partial(advance, system), light=True)
+        self._many = Kernel(partial(advance, system), hot=True)
 
     def for_paths(self, count: int) -> Kernel[Roots]:
         """One path has no long loops, and so takes the quicker compiler."""
@@ -151,7 +152,7 @@ class GlobalDynamics(Dynamics):
         def share(first: int, stop: int) -> Paths:
             return alone(self.branching(state, nodes[..., first:stop]))
 
-        return concatenated(self._in_shares(share, nodes.shape[2]), -1)
+        return concatenated(spare_cores.in_shares(share, nodes.shape[2]), -1)
 
     def branching(
         self, state: Float[Floats, "variable path"], nodes: Float[Floats, "shock path node"]
@@ -179,10 +180,7 @@ class GlobalDynamics(Dynamics):
         def share(first: int, stop: int) -> list[Result]:
             return [piece(index * size) for index in range(first, stop)]
 
-        return [x for some in self._in_shares(share, -(-total // size)) for x in some]
-
-    def _in_shares(self, work: Callable[[int, int], Result], count: int) -> list[Result]:
-        return [work(0, count)] if calls_lapack(self.system) else spare_cores.in_shares(work, count)
+        return [x for some in spare_cores.in_shares(share, -(-total // size)) for x in some]
 
     def search(
         self,

@@ -47,8 +47,10 @@ class Kernels:
         self.system = system
         self.advance = Advancing(system)
         self.iterate = Kernel(partial(iterate, system), hot=True)
-        self._expectations = Kernel(lambda approximation, states: approximation(states)[0])
-        self.outlook = Kernel(self._outlook)
+        self._expectations = Kernel(
+            lambda approximation, states: approximation(states)[0], light=True
+        )
+        self.outlook = Kernel(self._outlook, light=True)
         self._settings = Memo()
         self.begun = Memo()  # the approximations whose kernels were offered to a spare core
         self.bases = Memo(capacity=_REMEMBERED_BASES)  # the problems that recent starts solved
@@ -73,7 +75,7 @@ class Kernels:
 
     @cached_property
     def linearise(self) -> Kernel[tuple[Tangent, Sensitivity]]:
-        return Kernel(Linearisation(self.system).after)
+        return Kernel(Linearisation(self.system).after, light=True)
 
     @cached_property
     def steps(self) -> StepKernels:

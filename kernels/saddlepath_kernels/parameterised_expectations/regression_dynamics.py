@@ -60,6 +60,7 @@ class RegressionDynamics(GlobalDynamics):
         no_fence = np.multiply.outer([-np.inf, np.inf], np.ones((len(regression.origin), 1)))
         givens = Givens(setting, regression, bearings.impact, rest, no_fence)
         self.stepper = Stepper(step_kernels, givens, self.search, lambda: self.checkpoint())
+        self._brancher = self.stepper.twin()
         self._settled, self._origin = bearings.settled, regression.origin
 
     @property
@@ -107,12 +108,12 @@ class RegressionDynamics(GlobalDynamics):
         """In pieces as wide as the solver's rule, for which the kernel is compiled."""
         width, count = self.branch_width, nodes.shape[2]
         calm = trail(self._ends(state), np.zeros((1, len(nodes), LANES)))
-        ((near, _),) = self.stepper.blocks(calm, _NODE_TOLERANCE)
+        ((near, _),) = self._brancher.blocks(calm, _NODE_TOLERANCE)
         pieces = np.resize(np.arange(count), (-(-count // width), width))
         side_by_side = np.concatenate([nodes[..., columns] for columns in pieces], axis=1)
         chosen = np.zeros(len(pieces), int)
         levels, solved = (
             np.concatenate(np.split(x, len(pieces), -2), -1)[..., :count]
-            for x in self.stepper.branch(near, chosen, side_by_side, _NODE_TOLERANCE, "levels")
+            for x in self._brancher.branch(near, chosen, side_by_side, _NODE_TOLERANCE, "levels")
         )
         return Paths(levels, np.logical_not(solved), np.zeros_like(solved))

@@ -1,7 +1,8 @@
 """Compile functions in 64 bits, for fixed shapes."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, Generic, TypeVar
@@ -9,6 +10,7 @@ from typing import Any, Generic, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxlib import xla_client
 from numpy.typing import NDArray
 
 from saddlepath_kernels.runtime.memo import Memo
@@ -28,26 +30,46 @@ _WANTED_OPTIONS: dict[str, Any] = {
 # The older code generator compiles sooner, but vectorises few loops.
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 _QUICK_TO_RUN = {"xla_cpu_experimental_ynn_fusion_type": ""}
-_UNOPTIMISED = {"xla_backend_optimization_level": 0}
+_OPTIMISATION = "xla_backend_optimization_level"
 
 _is_brief: ContextVar[bool] = ContextVar("is_brief", default=False)
+_spare_core: ContextVar[int | None] = ContextVar("spare_core", default=None)
 
 
 @contextmanager
-def briefly() -> Iterator[None]:
+def _setting(variable: ContextVar[Result], value: Result) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def briefly() -> AbstractContextManager[None]:
     """Kernels that are called in here do little work, so a core does not optimise their code.
 
     They then compile in a third of the time, and may round differently.
     """
-    token = _is_brief.set(not accelerator_bytes())
-    try:
-        yield
-    finally:
-        _is_brief.reset(token)
+    return _setting(_is_brief, True)
+
+
+def on_spare_core(core: int | None) -> AbstractContextManager[None]:
+    """Kernels that are called in here run on a client of XLA that only this core has.
+
+    A client hands most work to its pool of threads. With one thread there, its callers would take
+    turns. With more, jaxlib's batched calls of LAPACK can deadlock.
+    """
+    return _setting(_spare_core, core)
 
 
 @cache
-def _compiler_options(hot: bool, is_brief: bool = False) -> dict[str, Any]:
+def _spare_device(core: int) -> Any:
+    client: Any = xla_client.make_cpu_client(asynchronous=False)
+    return client.devices()[0]
+
+
+@cache
+def _compiler_options(hot: bool, level: int | None) -> dict[str, Any]:
     """Those of the wanted options that this version of XLA knows."""
 
     def accepted(options: dict[str, Any]) -> bool:
@@ -58,7 +80,9 @@ def _compiler_options(hot: bool, is_brief: bool = False) -> dict[str, Any]:
         return True
 
     wanted = _WANTED_OPTIONS | (_QUICK_TO_RUN if hot else _QUICK_TO_COMPILE)
-    wanted |= _UNOPTIMISED if is_brief else {}
+    # A level that the user has set holds, and an accelerator's compiler keeps its own.
+    if level is not None and _OPTIMISATION not in os.environ.get("XLA_FLAGS", ""):
+        wanted |= _QUICK_TO_COMPILE | ({} if accelerator_bytes() else {_OPTIMISATION: level})
     if accepted(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if accepted({name: value})}
@@ -106,24 +130,35 @@ class Kernel(Generic[Result]):
     Precision is set around each call, never globally: the host program may use JAX too.
     """
 
-    def __init__(self, function: Callable[..., Result], hot: bool = False) -> None:
-        """A `hot` kernel spends its time in long elementwise loops."""
-        self.function, self._hot = function, hot
-        self._executables = Memo()
+    def __init__(
+        self, function: Callable[..., Result], hot: bool = False, light: bool = False
+    ) -> None:
+        """A `hot` kernel spends its time in long elementwise loops.
+
+        A `light` one would take longer to optimise than a solve would gain by it.
+        """
+        self.function, self._hot, self._level = function, hot, 1 if light else None
+        self._executables, self._copies = Memo(), Memo()
 
     def compiled_for(self, *args: Any) -> Any:
         leaves, structure = jax.tree.flatten(args)
-        is_brief = _is_brief.get()
-        signature = (is_brief, structure, *map(_kind, leaves))
+        options = _compiler_options(self._hot, 0 if _is_brief.get() else self._level)
+        core, signature = _spare_core.get(), (*options.items(), structure, *map(_kind, leaves))
 
         def build() -> Any:
             # An accelerator would otherwise keep 10 bits in products of single precision.
             precision = "highest" if accelerator_bytes() else None
             with jax.enable_x64(), jax.default_matmul_precision(precision):
-                options = _compiler_options(self._hot, is_brief)
-                return jax.jit(self.function, compiler_options=options).lower(*args).compile()
+                jitted = jax.jit(self.function, compiler_options=options)
+                return jitted.lower(*jax.tree.map(_unplaced, args)).compile()
 
-        return self._executables.get(signature, build)
+        def copy() -> Any:
+            """Workers find it on disk, now that it has been built."""
+            with jax.default_device(_spare_device(core)):
+                return build()
+
+        built = self._executables.get(signature, build)
+        return built if core is None else self._copies.get((core, signature), copy)
 
     def __call__(self, *args: Any) -> Result:
         result: Result = jax.tree.map(np.asarray, self.on_device(*args))
@@ -132,8 +167,22 @@ class Kernel(Generic[Result]):
     def on_device(self, *args: Any) -> Result:
         """For results that another kernel will read."""
         with jax.enable_x64():
-            result: Result = self.compiled_for(*args)(*args)
+            compiled = self.compiled_for(*args)
+            if _spare_core.get() is None:
+                result: Result = compiled(*args)
+            else:  # clients share memory, but not arrays
+                result = _on_host(compiled(*_on_host(args)))
             return result
+
+
+def _on_host(tree: Result) -> Result:
+    arrays: Result = jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, tree)
+    return arrays
+
+
+def _unplaced(leaf: Any) -> Any:
+    """An array's place would be part of the kernel's name on disk."""
+    return jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) if isinstance(leaf, jax.Array) else leaf
 
 
 def _kind(leaf: Any) -> tuple[tuple[int, ...], Any]:

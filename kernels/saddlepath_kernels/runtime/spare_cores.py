@@ -1,18 +1,27 @@
 """Cores that the server lends to a task while nothing else wants them. They change no result."""
 
-import contextlib
+import logging
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from functools import partial
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from saddlepath_kernels.runtime.compilation import on_spare_core
+
 Result = TypeVar("Result")
 
-_lock = threading.Lock()
-_lent = _busy = 0
+log = logging.getLogger(__name__)
+
+_changed = threading.Condition()
+_lent = 0
+_busy: set[int] = set()  # the spare cores that have a thread
+_offers: deque["_Offer[Any]"] = deque()
+_compilations: deque[Callable[[], object]] = deque()
 
 
 def lend(cores: int) -> None:
@@ -20,41 +29,89 @@ def lend(cores: int) -> None:
     _lent = cores
 
 
-@contextlib.contextmanager
-def _borrowed(wanted: int) -> Iterator[int]:
-    global _busy
-    with _lock:
-        count = max(min(wanted, _lent - _busy), 0)
-        _busy += count
-    try:
-        yield count
-    finally:
-        with _lock:
-            _busy -= count
+class _Offer(Generic[Result]):
+    """Work that a spare core may take. Otherwise it is done when its result is asked for."""
+
+    def __init__(self, work: Callable[[], Result]) -> None:
+        self._work, self._is_taken = work, False
+        self._outcome: Future[Result] = Future()
+        if _lent:
+            with _changed:
+                _offers.append(self)
+                _wake()
+
+    def take(self) -> Callable[[], None]:
+        """Only with the lock."""
+        self._is_taken = True
+        if self in _offers:
+            _offers.remove(self)
+        return self._run
+
+    def _run(self) -> None:
+        try:
+            self._outcome.set_result(self._work())
+        except Exception as error:
+            self._outcome.set_exception(error)
+        with _changed:
+            _changed.notify_all()
+
+    def result(self) -> Result:
+        """While another thread is at it, this one takes later offers, such as its shares."""
+        while not self._outcome.done():
+            with _changed:
+                _changed.wait_for(lambda: not self._is_taken or _offers or self._outcome.done())
+                if self._outcome.done():
+                    break
+                work = (_offers[-1] if self._is_taken else self).take()
+            work()
+        return self._outcome.result()
+
+
+def _wake() -> None:
+    """Only with the lock."""
+    _changed.notify_all()
+    if idle := set(range(_lent)) - _busy:
+        _busy.add(min(idle))
+        threading.Thread(target=_help, args=(min(idle),)).start()
+
+
+def _help(core: int) -> None:
+    while True:
+        with _changed:
+            if core >= _lent or not (_offers or _compilations):
+                _busy.remove(core)
+                return
+            is_compilation = bool(_compilations)
+            work = _compilations.popleft() if is_compilation else _offers[0].take()
+        try:
+            with np.errstate(all="ignore"), on_spare_core(None if is_compilation else core):
+                work()
+        except Exception:  # of a compilation; whoever needs the kernel meets it again
+            log.exception("a kernel could not be compiled ahead")
 
 
 def ahead(*compilations: Callable[[], object]) -> None:
     """Begin these in turn, if a core is spare. Whoever needs one later waits for it, or does it."""
-
-    def compile_all(borrowing: contextlib.ExitStack) -> None:
-        with borrowing, np.errstate(all="ignore"):
-            for compilation in compilations:
-                compilation()
-
-    with contextlib.ExitStack() as borrowing:
-        if borrowing.enter_context(_borrowed(1)):
-            threading.Thread(target=compile_all, args=(borrowing.pop_all(),)).start()
+    with _changed:
+        for compilation in compilations if _lent else ():
+            _compilations.append(compilation)
+            _wake()
 
 
 def in_shares(work: Callable[[int, int], Result], count: int) -> list[Result]:
-    """`work(first, stop)` for consecutive shares of `count` items, one share on each core.
+    """`work(first, stop)` for consecutive shares of `count` items, one share for each core."""
+    cores = max(min(_lent + 1, count), 1)
+    own, *others = pairwise(count * i // cores for i in range(cores + 1))
+    offers = [_Offer(partial(work, *span)) for span in others]
+    return [work(*own), *(offer.result() for offer in offers)]
 
-    The work must not call LAPACK through JAX, which can deadlock among threads.
-    """
-    with _borrowed(count - 1) as helpers:
-        if not helpers:
-            return [work(0, count)]
-        own, *others = pairwise(count * i // (helpers + 1) for i in range(helpers + 2))
-        with ThreadPoolExecutor(helpers) as pool:
-            shares = [pool.submit(work, *span) for span in others]
-            return [work(*own), *(share.result() for share in shares)]
+
+def pipelined(works: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    """Their results in order. They run one at a time, beside the code that makes and uses them."""
+    pending: _Offer[Result] | None = None
+    for work in works:
+        done = [pending.result()] if pending else []
+        pending = _Offer(work)
+        yield from done
+    if pending:
+        yield pending.result()

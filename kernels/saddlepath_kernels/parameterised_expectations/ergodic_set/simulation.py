@@ -1,6 +1,7 @@
 """Simulate a candidate solution, and measure its gaps at every state that it visits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,8 +17,10 @@ from saddlepath_kernels.parameterised_expectations.period.stepper import (
 )
 from saddlepath_kernels.parameterised_expectations.period.walks import LANES, Ends, Walk
 from saddlepath_kernels.parameterised_expectations.regression_dynamics import training_rule
-from saddlepath_kernels.runtime.compilation import Floats, concatenated, take
+from saddlepath_kernels.runtime import spare_cores
+from saddlepath_kernels.runtime.compilation import Array, Floats, concatenated, take
 from saddlepath_kernels.shocks.law import ShockLaw
+from saddlepath_kernels.shocks.normal import Quadrature
 
 _PERIOD_TOLERANCE, _NODE_TOLERANCE = 2e-4, 6e-3  # only tuned, on interbank_default
 _LEAST_RATIO = 0.5  # of a mean to what was assumed, in the units of a carry; only chosen
@@ -52,20 +55,27 @@ def explore(
     """All routes share their calls, so that a short one costs no more than its periods."""
     rows = concatenated([trail(x.start, x.shocks) for x in routes])
     measured = np.concatenate([np.arange(len(x.shocks)) >= x.unmeasured for x in routes])
-    parts, first = [], 0
-    for near, count in stepper.blocks(rows, _PERIOD_TOLERANCE):
-        chosen, first = np.flatnonzero(measured[first : first + count]), first + count
-        if len(chosen):
-            walk = take(on_host(near, count), chosen)
-            nodes, weights = training_rule(law, np.hstack(walk.before[0]), random)
-            values, solved = stepper.branch(near, chosen, nodes, _NODE_TOLERANCE, "integrands")
-            expected, mean_shocks = (
-                np.einsum("epn,pn->ep", x, weights).reshape(-1, len(chosen), LANES).swapaxes(0, 1)
-                for x in (values, nodes)
-            )
-            unsolved = (np.abs(weights) * ~solved).sum(1).reshape(len(chosen), LANES)
-            parts.append((walk, expected, mean_shocks, unsolved))
-    whole = concatenated(parts)
+    brancher = stepper.twin()
+
+    def branched(near: Walk, count: int, chosen: Array, rule: Quadrature) -> tuple[Array, ...]:
+        nodes, weights = rule
+        values, solved = brancher.branch(near, chosen, nodes, _NODE_TOLERANCE, "integrands")
+        expected, mean_shocks = (
+            np.einsum("epn,pn->ep", x, weights).reshape(-1, len(chosen), LANES).swapaxes(0, 1)
+            for x in (values, nodes)
+        )
+        unsolved = (np.abs(weights) * ~solved).sum(1).reshape(len(chosen), LANES)
+        return take(on_host(near, count), chosen), expected, mean_shocks, unsolved
+
+    def branchings() -> Iterator[Callable[[], tuple[Array, ...]]]:
+        first = 0
+        for near, count in stepper.blocks(rows, _PERIOD_TOLERANCE):
+            chosen, first = np.flatnonzero(measured[first : first + count]), first + count
+            if len(chosen):
+                rule = training_rule(law, np.hstack([*np.asarray(near.before[0])[chosen]]), random)
+                yield partial(branched, near, count, chosen, rule)
+
+    whole = concatenated([*spare_cores.pipelined(branchings())])
     ends = np.cumsum([0, *(len(x.shocks) - x.unmeasured for x in routes)])
     by_route = [take(whole, slice(*span)) for span in pairwise(ends)]
     states = [_from_start(walk.before[1], walk.points.state) for walk, *_ in by_route]

@@ -35,6 +35,11 @@ class Resolution(NamedTuple):
     knots: tuple[int, ...]
     shock_nodes: int
 
+    @property
+    def solves(self) -> int:
+        """In a sweep, for each state of the chains."""
+        return math.prod(self.knots) * self.shock_nodes
+
     def coarser(self) -> "Resolution":
         """About half the work, for a few times the error."""
         nodes = _COARSEST_NODES if self.shock_nodes == _SHOCK_NODES[1][0] else self.shock_nodes

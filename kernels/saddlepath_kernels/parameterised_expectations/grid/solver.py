@@ -4,7 +4,6 @@ A coarse grid and a simulation take turns until the grid covers where the econom
 grids follow until the errors, measured independently, are small enough.
 """
 
-import math
 import operator
 from typing import NamedTuple
 
@@ -48,6 +47,7 @@ MAX_STRAY_SHARE = 1e-3  # normal shocks are unbounded, so a few states always st
 _LEVEL_GAIN = 20  # in accuracy, from one resolution to the next, where all is smooth
 NEGLIGIBLE_ERROR = 1e-5  # below it, moments and shares have stopped moving
 _COSTLY_SOLVES = 150_000  # in a sweep: before such a grid, it pays to check the coarsest
+_CHEAP_SOLVES = 10_000  # with fewer, growing the shocks takes less time than compiling a network
 _DIVERGES = "time iteration does not converge"
 _SHOCK_LADDER = (0.25, 0.5, 0.75, 1.0)  # only tuned, on the bundled models
 _LOWER_RUNGS = (0.05, 0.12)  # for when the first fails too
@@ -135,17 +135,21 @@ class _Run:
         self.layout = Layout(self.system, problem.law)
         self.fitter = GridFitter(problem, _HASTY_PATIENCE if hasty else PATIENCE)
         self.spanned = self.layout.sheets.continuous
-        branches = self.layout.count * self.layout.origins
-        self.levels = resolutions(list(self.system.is_driver[self.spanned]), self.shocks, branches)
+        self.branches = self.layout.count * self.layout.origins
+        is_driver = list(self.system.is_driver[self.spanned])
+        self.levels = resolutions(is_driver, self.shocks, self.branches)
 
     def solve(self) -> Verified | Candidate:
         fit, trouble = self._find_domain(None, 1.0)
         found = self._candidate(fit, self.levels[0], trouble) if trouble else self._refine(fit)
         if isinstance(found, Verified) or self.monitor.seconds_left < 0:
             return found
-        if self.hasty:
-            raise Unsettled
-        return self._shock_homotopy() or found
+        if not self.hasty:
+            return self._shock_homotopy() or found
+        is_cheap = self.levels[0].solves * self.branches < _CHEAP_SOLVES
+        if is_cheap and isinstance(climbed := self._shock_homotopy(), Verified):
+            return climbed
+        raise Unsettled
 
     def follow(self, origin: Problem, base: GlobalSolution) -> Verified | Candidate | None:
         """Move the base solution with the steady state, and refine from there."""
@@ -193,9 +197,7 @@ class _Run:
 
     @property
     def _first_checked(self) -> int:
-        second = self.levels[1]
-        is_costly = math.prod(second.knots) * second.shock_nodes > _COSTLY_SOLVES
-        return 0 if self.options.tolerance or is_costly else 1
+        return 0 if self.options.tolerance or self.levels[1].solves > _COSTLY_SOLVES else 1
 
     def _refine(self, fit: _Fit) -> Verified | Candidate:
         tolerance = self.options.tolerance

@@ -77,10 +77,6 @@ class _Search(NamedTuple):
     count: Int[Array, ""]
 
 
-def calls_lapack(system: PeriodSystem) -> bool:
-    return len(system.reduced.columns) > _MOST_ELIMINATED
-
-
 def solve_period(
     system: PeriodSystem,
     period: Period,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -38,19 +38,25 @@ from saddlepath_kernels.runtime.compilation import (
 from saddlepath_kernels.runtime.memo import Memo
 
 _PIECE, _PIECES = 1024, 32  # of the states at which expectations are fitted: a piece fits a cache
-_BLOCK_NUMBERS = 2**24  # that a block's tangents or nodes may take, which bounds its rows
-_NARROWER = 4  # for nodes on a core: glibc maps a thread's larger arrays afresh, page by page
+# That a block's tangents or nodes may take. Every call fills them all, however few rows it has.
+_BLOCK_NUMBERS, _NUMBERS_ON_A_CORE = 2**24, 2**22
 _FEW_UNKNOWNS = 16  # with more, a new tangent costs more than the steps that it saves
 # Failed searches are slow. Past this many the rest count as failures too, as they cannot matter.
 _SEARCH_RESERVE = 100
 _HOPELESS_NODES = 0.02  # likewise for a share of the nodes, which is twice what a survey allows
 
 
+class _Branched(NamedTuple):
+    values: Float[Floats, "row point"]
+    solved: Bool[Array, " point"]
+    guesses: Float[Floats, "variable unsolved"]
+
+
 class StepKernels:
     def __init__(self, system: PeriodSystem) -> None:
         self.system = system
         linearise = jax.jit(partial(Linearisation(system).after, dtype=np.float32), inline=True)
-        self.walk = Kernel(partial(walk, system, linearise), hot=True)
+        self.walk = Kernel(partial(walk, system, linearise), hot=True, light=True)
         self.branch = Kernel(partial(branch, system), hot=True)
         self._fitted = Kernel(_fitted_in_pieces, hot=True)
         self._linearise, self._blank = linearise, Memo()
@@ -83,7 +89,10 @@ def _fitted_in_pieces(
 
 
 def _rows_for(numbers_per_path: int) -> int:
-    return int(np.clip(_BLOCK_NUMBERS // (LANES * max(numbers_per_path, 1)), 1, BLOCK))
+    """A power of two, since stretches are."""
+    numbers = _BLOCK_NUMBERS if accelerator_bytes() else _NUMBERS_ON_A_CORE
+    rows = np.clip(numbers / (LANES * max(numbers_per_path, 1)), 1, BLOCK)
+    return int(2 ** np.round(np.log2(rows)))
 
 
 def trail(start: Ends, shocks: Float[Array, "row shock path"]) -> Rows:
@@ -113,6 +122,10 @@ class Stepper:
         self._kernels, self._search, self._checkpoint = kernels, search, checkpoint
         self._givens = givens._replace(regression=givens.regression.in_precision(np.float32))
         self._searches_left = _SEARCH_RESERVE
+
+    def twin(self) -> "Stepper":
+        """For another thread, since the searches that are left depend on the order of calls."""
+        return Stepper(self._kernels, self._givens, self._search, self._checkpoint)
 
     def fence_in(self, fence: Float[Floats, "2 state 1"]) -> None:
         """A path that passes it begins again at the steady state."""
@@ -182,18 +195,29 @@ class Stepper:
 
         It gives what is `wanted`, and where that is a solution.
         """
-        size, parts = self._branching_rows(nodes.shape[2]), []
-        for first in range(0, len(chosen), size):
-            self._checkpoint()
-            rows, some = chosen[first : first + size], nodes[:, first * LANES :][:, : size * LANES]
-            points = self._by_tangents(near, rows, some, tolerance)
-            parts.append(self._completed(near, rows, some, points, tolerance, wanted))
-        values, solved = (np.concatenate(x, -2) for x in zip(*parts, strict=True))
-        return values, solved
+        size, width = self._branching_rows(nodes.shape[2]), nodes.shape[2]
+
+        def share(first: int, stop: int) -> list[_Branched]:
+            parts = []
+            for start in range(first, stop, size):
+                self._checkpoint()
+                rows = chosen[start : min(start + size, stop)]
+                some = nodes[:, start * LANES :][:, : len(rows) * LANES]
+                given = self._branching(near, rows, some)
+                points = self._kernels.branch(*given, len(rows), tolerance)
+                points = take(points, np.s_[..., : len(rows) * LANES * width])
+                left = points.levels[:, ~points.solved]
+                parts.append(_Branched(getattr(points, wanted), points.solved, left))
+            return parts
+
+        shares = spare_cores.in_shares(share, len(chosen))
+        found = concatenated([part for parts in shares for part in parts], -1)
+        self._complete(near, chosen, nodes, found, tolerance, wanted)
+        shape = nodes.shape[1:]
+        return found.values.reshape(len(found.values), *shape), found.solved.reshape(shape)
 
     def _branching_rows(self, width: int) -> int:
-        numbers = width * len(self._givens.rest[0]) * (1 if accelerator_bytes() else _NARROWER)
-        return min(self._kernels.rows, _rows_for(numbers))
+        return min(self._kernels.rows, _rows_for(width * len(self._givens.rest[0])))
 
     def _branching(
         self, near: Walk, rows: Int[Array, " chosen"], nodes: Float[Floats, "shock path node"]
@@ -206,42 +230,19 @@ class Stepper:
     def branch_compilation(self, width: int) -> Callable[[], object]:
         nodes = np.zeros((self._givens.impact.shape[1], LANES, width))
         given = self._branching(self._kernels.blank(self._givens), np.zeros(1, int), nodes)
-        return partial(self._kernels.branch.compiled_for, *given, (0, 1), 1.0)
+        return partial(self._kernels.branch.compiled_for, *given, 1, 1.0)
 
-    def _by_tangents(
+    def _complete(
         self,
         near: Walk,
         rows: Int[Array, " chosen"],
         nodes: Float[Floats, "shock path node"],
-        tolerance: float,
-    ) -> Points:
-        given, points = self._branching(near, rows, nodes), LANES * nodes.shape[2]
-
-        def share(first: int, stop: int) -> tuple[Points, slice]:
-            found = self._kernels.branch.on_device(*given, (first, stop), tolerance)
-            return found, slice(first * points, stop * points)
-
-        shares = spare_cores.in_shares(share, len(rows))
-        if len(shares) == 1:
-            return shares[0][0]
-        parts: list[Points] = [take(jax.device_get(x), np.s_[..., own]) for x, own in shares]
-        return concatenated(parts, -1)
-
-    def _completed(
-        self,
-        near: Walk,
-        rows: Int[Array, " chosen"],
-        nodes: Float[Floats, "shock path node"],
-        points: Points,
+        found: _Branched,
         tolerance: float,
         wanted: str,
-    ) -> tuple[Float[Floats, "row path node"], Bool[Array, "path node"]]:
+    ) -> None:
         """The nodes that their path's tangent did not solve become rows of their own."""
-        shape = nodes.shape[1:]
-        values, solved = (
-            np.asarray(x)[..., : shape[0] * shape[1]].copy()
-            for x in (getattr(points, wanted), points.solved)
-        )
+        shape, (values, solved, guesses) = nodes.shape[1:], found
         left, size, failures = np.flatnonzero(~solved), self._kernels.rows * LANES, 0
         for first in range(0, len(left), size):
             if failures > _HOPELESS_NODES * len(solved):
@@ -258,10 +259,9 @@ class Stepper:
                 before=(levels, states),
                 shocks=nodes[:, path, node].swapaxes(0, 1),
                 known=np.full(len(index), Known.GUESS),
-                levels=np.asarray(points.levels)[:, index].swapaxes(0, 1),
+                levels=guesses[:, np.searchsorted(left, index)].swapaxes(0, 1),
                 solved=np.zeros(index.shape, bool),
             )
             redone = self.points(hard, tolerance)
             values[:, index], solved[index] = getattr(redone, wanted).swapaxes(0, 1), redone.solved
             failures += (~solved[some]).sum()
-        return values.reshape(len(values), *shape), solved.reshape(shape)

@@ -207,10 +207,10 @@ def branch(
     near: Walk,
     chosen: Int[Array, " row"],
     nodes: Float[Array, "shock path node"],
-    span: tuple[Int[Array, ""], Int[Array, ""]],
+    count: Int[Array, ""],
     tolerance: Float[Array, ""],
 ) -> Points:
-    """That `span` of the `chosen` rows again, with their paths side by side, at `nodes`.
+    """The first `count` of the `chosen` rows again, with their paths side by side, at `nodes`.
 
     All the nodes of a path share the tangent of its row. The points have no `state`.
     """
@@ -249,7 +249,7 @@ def branch(
         jnp.zeros((x.shape[1], size)) for x in (near.points.levels, near.points.integrands)
     )
     blank = Points(levels, None, integrands, jnp.zeros(size, bool))
-    points = lax.fori_loop(span[0] * groups, span[1] * groups, record, blank)
+    points = lax.fori_loop(0, count * groups, record, blank)
     return points
 
 
