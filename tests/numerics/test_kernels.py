@@ -51,6 +51,7 @@ from shapes import checked
 from support import model_path, read
 
 ALL_OUTPUTS = pb.Output.values()[1 : pb.OUTPUT_IRF_PERCENT + 1]  # those that need no options
+GLOBAL = {"method": pb.METHOD_GLOBAL, "outputs": [pb.OUTPUT_SOLUTION]}
 
 
 def planned(name, **setup):
@@ -151,25 +152,26 @@ def assert_spare_cores_change_nothing(monkeypatch, made, found, **options):
     helped = solve("growth", **options)
     assert (executables(), errors) == (compiled, [])  # what is compiled ahead is what is used
     assert len(made) > 2 * alone_calls
-    assert all(np.array_equal(x.values, helped[name].values) for name, x in found.items())
+    assert "diagnostics" in found
+    np.testing.assert_equal(*({name: x.values for name, x in y.items()} for y in (found, helped)))
 
 
 def test_a_grid_is_the_same_with_spare_cores(monkeypatch):
-    options, made = {"method": pb.METHOD_GLOBAL, "tolerance": 1e-3}, record_calls(monkeypatch)
+    options, made = GLOBAL | {"tolerance": 1e-3}, record_calls(monkeypatch)
     found = solve("growth", **options)
     assert_spare_cores_change_nothing(monkeypatch, made, found, **options)
 
 
 def test_a_finer_grid_compiles_nothing(caplog):
-    coarse = solve("growth", method=pb.METHOD_GLOBAL, tolerance=1e-3)
+    coarse = solve("growth", tolerance=1e-3, **GLOBAL)
     with jax.log_compiles():
-        fine = solve("growth", method=pb.METHOD_GLOBAL)
+        fine = solve("growth", **GLOBAL)
     assert fine["coefficients"].values.size > 2 * coarse["coefficients"].values.size
     assert "Compiling" not in caplog.text
 
 
 def test_a_network_solve_makes_few_calls_and_is_the_same_on_an_accelerator(monkeypatch, caplog):
-    options = {"method": pb.METHOD_GLOBAL, "approximation": pb.APPROXIMATION_NETWORK}
+    options = GLOBAL | {"approximation": pb.APPROXIMATION_NETWORK}
     monkeypatch.setattr(ergodic_solver, "_FIRST_SCALE", 1)
     solve("growth", tolerance=1e-2, **options)
     monkeypatch.undo()

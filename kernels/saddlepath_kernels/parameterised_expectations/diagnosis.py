@@ -102,6 +102,8 @@ class Diagnosis:
             self._at_the_floor = self._problem.tolerance < min(found.error, _FINEST_REGRESSION)
         if found.dead_ends and self._failures == 1 and self._problem.monitor.seconds_left > 0:
             self._dead_end = self._fold()
+        if found.candidate and found.candidate.ran_away and figures.get("failed_share") == 0:
+            self._in_the_tails = self._in_the_tails or self._spiral(found)
         if (
             not figures
             or figures["failed_share"] > _CREDIBLE_FAILURES
@@ -110,8 +112,6 @@ class Diagnosis:
             return
         if max(figures["failed_share"], figures["unsolved_next_share"]) > 0:
             self._dead_end = self._dead_end or self._infeasible(found)
-        if found.candidate and found.candidate.ran_away and not figures["failed_share"]:
-            self._in_the_tails = self._in_the_tails or self._spiral(found)
         if not (self._dead_end or self._at_the_floor):
             self._in_the_tails = self._in_the_tails or self._beyond_the_rule(found)
 

@@ -33,7 +33,7 @@ _POLISH = Stage(periods=160, off_path=5, memory=4, sweeps=2, steps=3000, rate=8e
 _NUDGE = Stage(periods=24, off_path=0, memory=3, sweeps=2, steps=0, rate=0)
 _FIRST_SCALE, _LEAST_SCALE, _GROWTH = 0.25, 0.005, 1.42  # only tuned, on interbank_default
 _CLIMBING_ERROR, _MOST_STAYS = 2e-3, 5  # only tuned, on interbank_default
-_RUNAWAY_ERROR = 0.05  # if so many stays end above it, larger shocks cannot do better
+_RUNAWAY_ERROR = 0.05  # if so many stays raise the error above it, larger shocks cannot do better
 # Along a slow root, errors of 1e-4 can still misplace a variable by a tenth of its spread.
 _NEGLIGIBLE = 8e-6
 _ABSURD = 0.5  # an error that shows larger shocks to have thrown the paths off the fit
@@ -147,20 +147,20 @@ class _Run:
 
     def shock_homotopy(self, climb: Stage) -> None:
         """Grow the shocks whenever the errors are small, and by less once periods have failed."""
-        scale, growth, stays, passed = _FIRST_SCALE, _GROWTH, 0, None
+        scale, growth, passed = _FIRST_SCALE, _GROWTH, None
+        errors: list[float] = []  # since the shocks last grew
         while (reached := self.safe.survey.scale if self.safe else 0.0) < 1:
             if not self.monitor.has_time_for(0):
                 raise _GiveUp("the time budget ran out before the shocks had their full size")
             settle = _GROWN_SETTLING * (scale > reached) if reached else _FIRST_SETTLING
             if survey := self._explore("growing the shocks", climb, scale, settle):
-                stays += 1
+                errors.append(survey.error)
                 is_calm = survey.error < _CLIMBING_ERROR and survey.fenced_share < _MANY_ESCAPES
-                if stays == _MOST_STAYS and survey.error > _RUNAWAY_ERROR:
+                if len(errors) == _MOST_STAYS and survey.error > max(errors[0], _RUNAWAY_ERROR):
                     self.safe = passed or self.safe
                     raise _GiveUp(self._with_reach("the iteration diverges"))
-                if is_calm or stays == _MOST_STAYS:
-                    passed = self.safe
-                    scale, stays = min(1, scale * growth), 0
+                if is_calm or len(errors) == _MOST_STAYS:
+                    scale, errors, passed = min(1, scale * growth), [], self.safe
             elif reached:
                 scale, growth = reached, growth**_SLOWER_GROWTH
             else:
