@@ -1,6 +1,7 @@
 """Work that is offered to other cores."""
 
 import threading
+import time
 from functools import partial
 
 import jax.numpy as jnp
@@ -38,6 +39,28 @@ def test_a_fault_reaches_whoever_asked(lent):
         list(spare_cores.pipelined(partial(divmod, 1, x) for x in (1, 0, 1)))
     with pytest.raises(ZeroDivisionError):
         spare_cores.in_shares(lambda first, stop: 1 / (stop - 4), 4)
+
+
+def test_what_was_offered_before_a_fault_is_delivered(lent):
+    found = []
+    with pytest.raises(ZeroDivisionError):
+        found.extend(spare_cores.pipelined(partial(float, 1 / x) for x in (1, 2, 0)))
+    assert found == [1, 0.5]
+
+
+def test_no_work_outlives_a_fault(lent):
+    running = set()
+
+    def work(first, stop):
+        running.add(first)
+        time.sleep(0.02 * first)
+        running.remove(first)
+        return 1 / first
+
+    with pytest.raises(ZeroDivisionError):
+        spare_cores.in_shares(work, 4)
+    assert not running
+    assert not spare_cores._offers
 
 
 def test_two_cores_call_lapack_at_once_with_equal_results(monkeypatch):

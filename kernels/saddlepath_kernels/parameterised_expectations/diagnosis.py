@@ -136,7 +136,7 @@ class Diagnosis:
             ]
         elif hint:
             pass
-        elif late and not self._solved_up_to:
+        elif late:
             parts.append("Allow more time")
         elif best.dead_ends or best.verdict.status is Status.NOT_CONVERGED:
             asked = "leave the approximation open, " * bool(self._problem.options.approximation)

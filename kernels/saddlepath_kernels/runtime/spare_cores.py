@@ -66,6 +66,14 @@ class _Offer(Generic[Result]):
             work()
         return self._outcome.result()
 
+    def withdraw(self) -> None:
+        """So that it does not outlive a task that has failed."""
+        with _changed:
+            if self._is_taken:
+                _changed.wait_for(self._outcome.done)
+            else:
+                self.take()
+
 
 def _wake() -> None:
     """Only with the lock."""
@@ -103,15 +111,28 @@ def in_shares(work: Callable[[int, int], Result], count: int) -> list[Result]:
     cores = max(min(_lent + 1, count), 1)
     own, *others = pairwise(count * i // cores for i in range(cores + 1))
     offers = [_Offer(partial(work, *span)) for span in others]
-    return [work(*own), *(offer.result() for offer in offers)]
+    try:
+        return [work(*own), *(offer.result() for offer in offers)]
+    finally:
+        for offer in offers:
+            offer.withdraw()
 
 
 def pipelined(works: Iterable[Callable[[], Result]]) -> Iterator[Result]:
     """Their results in order. They run one at a time, beside the code that makes and uses them."""
     pending: _Offer[Result] | None = None
-    for work in works:
-        done = [pending.result()] if pending else []
-        pending = _Offer(work)
-        yield from done
-    if pending:
-        yield pending.result()
+    try:
+        for work in works:
+            done = [pending.result()] if pending else []
+            pending = _Offer(work)
+            yield from done
+    except Exception:
+        if pending:  # what came before the fault may still be of use
+            yield pending.result()
+        raise
+    else:
+        if pending:
+            yield pending.result()
+    finally:
+        if pending:
+            pending.withdraw()

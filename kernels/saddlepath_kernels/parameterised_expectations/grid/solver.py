@@ -376,6 +376,8 @@ class _Run:
 
     def _candidate(self, fit: _Fit, level: Resolution, trouble: str = "") -> Candidate:
         # What a smaller change leaves undone along a slow root, the verdict measures.
+        if not trouble and not fit.outcome.sweeps:
+            trouble = "the time budget ran out before a sweep of the grid"
         if not trouble and not fit.outcome.change < _SETTLED:
             trouble = f"time iteration stalls, changing by {fit.outcome.change:.1e} a sweep"
         nodes = level.checking_nodes(self.shocks)

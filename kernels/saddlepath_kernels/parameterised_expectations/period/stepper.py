@@ -100,7 +100,8 @@ def trail(start: Ends, shocks: Float[Array, "row shock path"]) -> Rows:
     count = len(shocks)
     levels, states = (np.broadcast_to(x, (count, *x.shape)) for x in start)
     known, solved = np.full(count, Known.NOTHING), np.zeros((count, LANES), bool)
-    return Rows(np.arange(count) > 0, (levels, states), shocks, known, levels, solved)
+    later = np.arange(count) > 0
+    return Rows(later, later, (levels, states), shocks, known, levels, solved)
 
 
 def on_host(found: Walk, count: int) -> Walk:
@@ -256,6 +257,7 @@ class Stepper:
             )
             hard = Rows(
                 follows=np.zeros(len(index), bool),
+                goes_on=np.zeros(len(index), bool),
                 before=(levels, states),
                 shocks=nodes[:, path, node].swapaxes(0, 1),
                 known=np.full(len(index), Known.GUESS),

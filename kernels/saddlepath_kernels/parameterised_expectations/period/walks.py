@@ -47,6 +47,7 @@ class Known(IntEnum):
 class Rows(NamedTuple):
     # Whether it starts where the row before ends, and not from `before`.
     follows: Bool[Array, " *row"]
+    goes_on: Bool[Array, " *row"]  # its paths began in an earlier row, perhaps of another block
     before: Ends
     shocks: Float[Array, "*row shock path"]
     known: Int[Array, " *row"]
@@ -185,7 +186,7 @@ def _solved(
     first = (~blind).astype(int), points, (last.tangent, last.sensitivity)
     _, points, linear = lax.while_loop(unfinished, attempt, first)
     fenced = (
-        points.solved & row.follows & _is_out(system, givens.fence, row.before[1], points.state)
+        points.solved & row.goes_on & _is_out(system, givens.fence, row.before[1], points.state)
     )
     return Walk(row.before, row.shocks, points, *linear, fenced)
 
