@@ -30,7 +30,6 @@ from saddlepath_kernels.runtime.compilation import Floats
 # In sweeps. Where regimes shift with the step, it must be short while errors are large: the
 # horizon is then the reach over the error. Tuned on loan_losses.
 _SMOOTH_HORIZON, _KINKED_REACH, _KINKED_HORIZONS = 2000, 0.25, (5, 500)
-_ROUGH_ERROR = 1.5e-3  # above it, slopes made interbank_default explosive on half of the seeds
 _STRONGEST_PULL = 1.0  # of a step on any stock, in its usual changes; good ones reach half
 _FITTED_STATES = 8192  # suffice for a step, which has no noise
 _OUTLIER = 100  # usual gaps: one nearly singular period can have an enormous one
@@ -83,8 +82,7 @@ def newton_step(
     if is_kinked:
         horizon = np.clip(_KINKED_REACH / max(survey.error, 1e-9), *_KINKED_HORIZONS)
     gaps = tamed(gaps, _OUTLIER)
-    # The ripples of polynomials would pass for slopes, and so would a kink that is not yet learned.
-    if is_kinked and (is_polynomial or survey.error > _ROUGH_ERROR):
+    if is_kinked and is_polynomial:  # their ripples would pass for slopes
         gaps = np.broadcast_to(gaps.mean(1, keepdims=True), gaps.shape)
     error = slow_error(trails, gaps, training.least_spread, horizon)
     states = training.states[:, :: 1 + training.states.shape[1] // _FITTED_STATES]
