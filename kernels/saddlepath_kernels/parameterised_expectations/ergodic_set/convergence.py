@@ -36,6 +36,7 @@ class Convergence(NamedTuple):
     fenced_share: float  # of the periods
     importance: Float[Floats, "equation expectation"]  # the relative errors that a gap causes
     pull: Float[Floats, "lagged expectation"]  # on the stocks, in their usual changes
+    failed_beside: float = 0.0  # the `failed_share` of the trails beside the paths
 
 
 def sum_up(

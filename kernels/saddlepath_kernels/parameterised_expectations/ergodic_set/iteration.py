@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -203,15 +204,15 @@ class Iterate:
                 route(sampler.covered(), _COVER_PERIODS)
                 for _ in range(effort.periods // _PERIODS_PER_COVER)
             ]
-        trails = [found.trail]
+        trails, failures = [found.trail], [0.0]
         if routes or beside:
             stepper = self._stepper(self.regression) if problem.cover else stepper
             explored = explore(stepper, forms, routes + beside, law, self.random)
-            off_path = [x.trail for x in explored]
+            off_path, failures = [x.trail for x in explored], [x.failed_share for x in explored]
             trails += off_path[: len(routes)]
             trails += [side_by_side(off_path[len(routes) :])] if beside else []
         last = self.turns[-1][0] if self.turns and scale == self.fitted_scale else None
-        survey = sum_up(problem, found, scale, last)
+        survey = sum_up(problem, found, scale, last)._replace(failed_beside=fmean(failures))
         turn = tuple(x._replace(gaps=tamed(x.gaps, GAP_OUTLIER)) for x in trails)
         turns = (*self._still_telling(turn[0], survey), turn)[-effort.memory :]
         while sum(x.usable.sum() for turn in turns for x in turn) > fitting.CAPACITY and turns[1:]:

@@ -41,6 +41,7 @@ _MOST_TURNS = 16  # of one stage
 _MOST_SETBACKS = 6  # only tuned, on interbank_default
 # Of the periods, over the fence: to refuse a fit, and to keep going. Tuned on mendoza_ar.
 _FEW_ESCAPES, _MANY_ESCAPES, _MOST_REFUSALS = 6e-4, 3e-3, 4
+_RARE_FAILURES_BESIDE = 3e-4  # on interbank_default, most sound fits have less
 _TOLERABLE_FAILURES = 0.01  # share of periods, while the solution is still rough
 
 # The rest were only chosen. A survey is noisy, so it aims below the tolerance and the bias limit.
@@ -77,6 +78,10 @@ def _is_moving(survey: Convergence) -> bool:
     return survey.drift > 1 or survey.fenced_share > _MANY_ESCAPES
 
 
+def _has_holes(survey: Convergence) -> bool:
+    return survey.failed_share > _RARE_FAILURES or survey.failed_beside > _RARE_FAILURES_BESIDE
+
+
 def _rank(survey: Convergence) -> tuple[bool, float]:
     return survey.failed_share > _RARE_FAILURES, survey.error
 
@@ -99,8 +104,7 @@ def solve_on_paths(
             run.iterate = iterate.settled(_BASE_SETTLING, 1.0)
             run.refine((_NUDGE, *_STAGES[1:]), asked or max(as_good_as_base, _NEGLIGIBLE))
         else:
-            # Early trails beyond the paths steady a network, but make polynomials ripple.
-            run.shock_homotopy(_CLIMB._replace(off_path=int(kind == "network")))
+            run.climb(is_network=kind == "network")
             run.refine(_STAGES, asked or _NEGLIGIBLE)
     except _GiveUp as error:
         if start:
@@ -145,30 +149,50 @@ class _Run:
         nodes = _CHECKING_NODES.get(self.problem.law.active.shape[1], _MANY_SHOCKS_NODES)
         return Candidate(iterate.regression, burn_in, nodes, trouble, 0.0, iterate.bearings)
 
-    def shock_homotopy(self, climb: Stage) -> None:
-        """Grow the shocks whenever the errors are small, and by less once periods have failed."""
-        scale, growth, passed = _FIRST_SCALE, _GROWTH, None
+    def climb(self, is_network: bool) -> None:
+        """Bring the shocks to their size.
+
+        A network can fold the solution by chance, near the edge of its states. Periods there then
+        have none, so they teach nothing, and the hole stays. A fresh network seldom has it too. The
+        hole may be the model's own, so new starts may repeat only about one climb in all.
+        """
+        # Early trails beyond the paths steady a network, but make polynomials ripple.
+        stage, first, repeated = _CLIMB._replace(off_path=int(is_network)), self.iterate, 0.0
+        while holed_at := self._shock_homotopy(stage, ends_at_holes=is_network and repeated < 1):
+            self.iterate, self.safe, self.best, repeated = first, None, None, repeated + holed_at
+            self.setbacks, self.refusals, self.damping = 0, 0, 1.0
+
+    def _shock_homotopy(self, climb: Stage, ends_at_holes: bool) -> float | None:
+        """Grow the shocks whenever the errors are small, and by less once periods have failed.
+
+        It returns the scale at which holes ended it, if they did.
+        """
+        scale, passed = _FIRST_SCALE, None
         errors: list[float] = []  # since the shocks last grew
         while (reached := self.safe.survey.scale if self.safe else 0.0) < 1:
             if not self.monitor.has_time_for(0):
                 raise _GiveUp("the time budget ran out before the shocks had their full size")
             settle = _GROWN_SETTLING * (scale > reached) if reached else _FIRST_SETTLING
             if survey := self._explore("growing the shocks", climb, scale, settle):
+                if ends_at_holes and reached and _has_holes(survey):
+                    return max(scale, _FIRST_SCALE)
                 errors.append(survey.error)
                 is_calm = survey.error < _CLIMBING_ERROR and survey.fenced_share < _MANY_ESCAPES
                 if len(errors) == _MOST_STAYS and survey.error > max(errors[0], _RUNAWAY_ERROR):
                     self.safe = passed or self.safe
                     raise _GiveUp(self._with_reach("the iteration diverges"))
                 if is_calm or len(errors) == _MOST_STAYS:
+                    growth = _GROWTH ** (_SLOWER_GROWTH ** (self.setbacks + bool(self.refusals)))
                     scale, errors, passed = min(1, scale * growth), [], self.safe
             elif reached:
-                scale, growth = reached, growth**_SLOWER_GROWTH
+                scale = reached
             else:
                 scale, self.setbacks, self.damping = scale / _SMALLER_START, 0, 1
                 if scale < _LEAST_SCALE:
                     raise _GiveUp("periods have no solution even with tiny shocks")
                 continue
             self._learn(climb)
+        return None
 
     def refine(self, stages: tuple[Stage, ...], enough: float) -> None:
         if any(self._improve(stage, enough) for stage in stages):
