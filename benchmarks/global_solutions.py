@@ -44,7 +44,7 @@ LARGEST_AND_BEYOND = {  # values of shock_scale
     "deposit_withdrawal": (0.05, 0.07),
     "asset_liability": (0.7, 1),
     "macroprudential_housing": (1,),
-    "loan_losses": (0.08, 0.1),
+    "loan_losses": (0.1, 0.2),
 }
 
 
