@@ -50,7 +50,7 @@ class Kernels:
         self._expectations = Kernel(
             lambda approximation, states: approximation(states)[0], light=True
         )
-        self.outlook = Kernel(self._outlook, light=True)
+        self.outlook = Kernel(self._outlook)
         self._settings = Memo()
         self.begun = Memo()  # the approximations whose kernels were offered to a spare core
         self.bases = Memo(capacity=_REMEMBERED_BASES)  # the problems that recent starts solved
@@ -75,7 +75,7 @@ class Kernels:
 
     @cached_property
     def linearise(self) -> Kernel[tuple[Tangent, Sensitivity]]:
-        return Kernel(Linearisation(self.system).after, light=True)
+        return Kernel(Linearisation(self.system).after)
 
     @cached_property
     def steps(self) -> StepKernels:

@@ -1,6 +1,7 @@
 """Global solutions of models that first-order conditions describe."""
 
 import time
+from contextlib import nullcontext
 from functools import cached_property, partial
 
 import numpy as np
@@ -34,7 +35,8 @@ class Solver(Method):
 
     def solve(self, task: Solve, given: Floats, report: Report, caller: Caller) -> None:
         began, plan = time.monotonic(), task.plan
-        with briefly():
+        # From a start, a draw may take only milliseconds.
+        with nullcontext() if task.start else briefly():
             economies = self.stages.economies(given, report)
             if not len(report.alive):
                 return
@@ -91,8 +93,7 @@ class Solver(Method):
         return solver, formats.unpack_global(solver.system, arrays)
 
     def _first_order(self, economy: Economy) -> Rule | None:
-        with briefly():
-            rules, (verdict,) = self.stages.perturbation.first_order(take(economy, None))
+        rules, (verdict,) = self.stages.perturbation.first_order(take(economy, None))
         return take(rules, 0) if verdict.ok else None
 
     def _second_order(self, economy: Economy, linear: Rule | Verdict) -> Dynamics | None:
