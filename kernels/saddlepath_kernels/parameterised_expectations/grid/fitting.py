@@ -64,7 +64,8 @@ class GridFitter:
 
         loop = iteration.first()
         with contextlib.suppress(OutOfTime), np.errstate(all="ignore"):
-            self.problem.compile_check(iteration.outcome(loop).approximation)
+            if previous is None:
+                self.problem.compile_check(iteration.outcome(loop).approximation)
             while iteration.unfinished(loop) and (not loop.sweeps or self.monitor.has_time_for(0)):
                 loop = iteration.step(sweep, loop)
         return iteration.outcome(loop)

@@ -67,7 +67,7 @@ _HOPELESS_UNSOLVED, _FIRST_FIT_UNSOLVED = 0.5, 1e-3  # probabilities of a period
 
 
 class Unsettled(Exception):
-    """The plain way has failed, and a hasty solve tries no other."""
+    """The quick ways have failed, and a hasty solve tries no other."""
 
 
 class _Fit(NamedTuple):
